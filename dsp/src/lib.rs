@@ -1,0 +1,26 @@
+//! Signal-processing kernels for LTE. They work on slices and know no frame or device.
+//!
+//! # Conventions
+//! - **Bits** are packed: bit 0 of the specification is the most significant bit of byte 0.
+//! - **Soft bits** are [`Soft`]: positive means 0.
+//! - **Samples** are [`Complex32`]. A time sample is the plain sum over subcarriers of TS 36.211
+//!   §6.12, without 1/N; demodulation divides by N, so a resource element comes back as it was sent.
+//! - **SIMD.** Every kernel takes a [`SimdLevel`]. [`SimdLevel::SCALAR`] runs its plain twin, which
+//!   reads like the specification. Integer results are the same at every level.
+//! - **Memory.** Only constructors allocate.
+//! - **Panics.** Slices of the wrong length are a bug in the caller and panic. No value does.
+
+#[macro_use]
+mod simd;
+
+mod planes;
+mod soft;
+
+pub mod bits;
+pub mod gold;
+pub mod reference;
+
+pub use num_complex::Complex32;
+pub use planes::{MAX_PLANES, Planes, Views};
+pub use simd::{SimdLevel, UnknownSimdLevel};
+pub use soft::{SOFT_LIMIT, SOFT_PER_NAT, Soft};

@@ -1,0 +1,3 @@
+//! The downlink, sent and received (TS 36.211 §6).
+
+pub(crate) mod crs;

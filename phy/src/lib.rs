@@ -1,0 +1,14 @@
+//! The LTE physical layer with Release-15 short TTI. No thread, clock, file or socket.
+//!
+//! Clauses are those of TS 36.211, 36.212, 36.213, 36.321 and 36.331, Release 19.
+
+pub mod config;
+pub mod downlink;
+pub mod time;
+
+mod carrier;
+mod grid;
+
+pub use carrier::{
+    Bandwidth, Carrier, CellId, CyclicPrefix, Duplex, Numerology, PhichDuration, PhichResource,
+};

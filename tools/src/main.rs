@@ -1,0 +1,3 @@
+//! The `stti` command.
+
+fn main() {}
