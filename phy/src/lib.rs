@@ -8,6 +8,7 @@ pub mod time;
 
 mod carrier;
 mod grid;
+mod transport;
 
 pub use carrier::{
     Bandwidth, Carrier, CellId, CyclicPrefix, Duplex, Numerology, PhichDuration, PhichResource,
