@@ -13,12 +13,18 @@
 #[macro_use]
 mod simd;
 
+mod lanes;
 mod planes;
 mod soft;
 
 pub mod bits;
+pub mod diversity;
 pub mod gold;
+pub mod mapping;
+pub mod modulation;
+pub mod ofdm;
 pub mod reference;
+pub mod shift;
 
 pub use num_complex::Complex32;
 pub use planes::{MAX_PLANES, Planes, Views};

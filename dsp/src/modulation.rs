@@ -1,0 +1,99 @@
+//! QPSK to 1024QAM, and their soft demodulation (TS 36.211 §7.1).
+
+use std::fmt;
+use std::iter::zip;
+
+use crate::{Complex32, SOFT_LIMIT, SOFT_PER_NAT, SimdLevel, Soft, bits};
+
+/// A square constellation of unit mean energy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Modulation {
+    /// §7.1.2.
+    Qpsk,
+    /// §7.1.3.
+    Qam16,
+    /// §7.1.4.
+    Qam64,
+    /// §7.1.5.
+    Qam256,
+    /// §7.1.6.
+    Qam1024,
+}
+
+impl Modulation {
+    /// Every modulation, from the lowest order up.
+    pub const ALL: [Self; 5] = [Self::Qpsk, Self::Qam16, Self::Qam64, Self::Qam256, Self::Qam1024];
+
+    /// Bits in a symbol, Q_m.
+    pub const fn bits(self) -> usize {
+        2 * (self as usize + 1)
+    }
+}
+
+impl fmt::Display for Modulation {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(["QPSK", "16QAM", "64QAM", "256QAM", "1024QAM"][*self as usize])
+    }
+}
+
+/// Fills `symbols` from the first of the packed `bits`.
+pub fn modulate(_level: SimdLevel, modulation: Modulation, bits: &[u8], symbols: &mut [Complex32]) {
+    assert!(8 * bits.len() >= modulation.bits() * symbols.len());
+    modulate_plain(modulation.bits() / 2, bits, symbols);
+}
+
+/// Writes the max-log likelihood ratios of unbiased `symbols`, where `snr[i]` is the inverse of the
+/// noise variance of `symbols[i]`. A NaN in either gives zeros.
+pub fn demodulate(
+    _level: SimdLevel,
+    modulation: Modulation,
+    symbols: &[Complex32],
+    snr: &[f32],
+    soft: &mut [Soft],
+) {
+    assert!(snr.len() == symbols.len() && soft.len() == modulation.bits() * symbols.len());
+    demodulate_plain(modulation.bits() / 2, symbols, snr, soft);
+}
+
+/// With `depth` bits on each axis, the points lie at odd multiples of this: 1/√2, 1/√10, … 1/√682.
+#[inline(always)]
+fn unit(depth: usize) -> f32 {
+    (1.5 / ((1 << (2 * depth)) - 1) as f32).sqrt()
+}
+
+/// The nested form of §7.1.6, which also gives the tables of the lower orders.
+fn modulate_plain(depth: usize, bits: &[u8], symbols: &mut [Complex32]) {
+    let axis = |first: usize| {
+        (0..depth).fold(0.0, |inner, height| {
+            let bit = bits::get(bits, first + 2 * (depth - 1 - height));
+            (1.0 - 2.0 * f32::from(bit)) * ((1 << height) as f32 - inner)
+        })
+    };
+    for (index, symbol) in symbols.iter_mut().enumerate() {
+        *symbol =
+            Complex32::new(axis(2 * depth * index), axis(2 * depth * index + 1)) * unit(depth);
+    }
+}
+
+/// The first bit of an axis is its sign. Folding the axis at zero leaves the same problem with half
+/// as many points for the next bit.
+///
+/// For a position x ≥ 0 in units, the nearest point of the other sign is −1 and that of its own sign
+/// is 2n − 1, with n = ⌊x/2⌋ + 1 up to the outermost point. The squared distances differ by
+/// 4n(x − n + 1).
+fn demodulate_plain(depth: usize, symbols: &[Complex32], snr: &[f32], soft: &mut [Soft]) {
+    let (unit, limit) = (unit(depth), f32::from(SOFT_LIMIT));
+    for ((symbol, snr), soft) in zip(zip(symbols, snr), soft.chunks_exact_mut(2 * depth)) {
+        let gain = snr * (4.0 * unit * unit * SOFT_PER_NAT);
+        for (axis, part) in [symbol.re, symbol.im].into_iter().enumerate() {
+            let mut position = part * unit.recip();
+            for bit in 0..depth {
+                let points = (1 << (depth - 1 - bit)) as f32;
+                let inner = (0.5 * position.abs()).floor().min(points - 1.0);
+                let ratio = ((inner + 1.0) * (position.abs() - inner)).copysign(position) * gain;
+                soft[2 * bit + axis] = ratio.clamp(-limit, limit).round_ties_even() as Soft;
+                position = points - position.abs();
+            }
+        }
+    }
+}
