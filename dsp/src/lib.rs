@@ -19,10 +19,13 @@ mod soft;
 
 pub mod bits;
 pub mod diversity;
+pub mod convolutional;
+pub mod crc;
 pub mod gold;
 pub mod mapping;
 pub mod modulation;
 pub mod ofdm;
+pub mod reed_muller;
 pub mod reference;
 pub mod shift;
 

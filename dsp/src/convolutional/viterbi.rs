@@ -1,0 +1,190 @@
+//! Circular Viterbi decoding.
+//!
+//! The encoder's state is unknown but the same at both ends, so the trellis is a ring. The search
+//! joins the ring some way before the message and leaves it some way after. A state is the last six
+//! inputs, the newest lowest; all 64 are updated at once, so the cost is per candidate and none is
+//! wasted on empty lanes.
+
+use std::iter::zip;
+
+use fearless_simd::{i16x32, prelude::*};
+use fearless_simd_macros::simd;
+
+use super::{MEMORY, interleaved_order, output};
+use crate::{SimdLevel, Soft};
+
+/// The most candidates that one call decodes.
+pub const MAX_CANDIDATES: usize = 64;
+
+/// Soft bits are scaled to this many bits and a sign. Path metrics then differ by at most
+/// 6 · 2 · 3 · 512 and move by 3 · 512 a step, so 16 bits hold them for [`RECENTRE_STEPS`] steps.
+const SOFT_BITS: u32 = 9;
+const RECENTRE_STEPS: usize = 8;
+
+/// The steps searched on either side of the message. Paths of a punctured code merge later.
+fn margin(bits: usize, coded_bits: usize) -> usize {
+    if coded_bits >= 2 * bits { 40 } else { MAX_MARGIN }
+}
+const MAX_MARGIN: usize = 80;
+
+/// Decodes the candidates of a blind search, or a single message.
+#[derive(Clone, Debug)]
+pub struct Decoder {
+    level: SimdLevel,
+    max_bits: usize,
+    /// The length and number of the messages last decoded.
+    bits: usize,
+    count: usize,
+    /// [`interleaved_order`] of `bits`.
+    order: Vec<usize>,
+    /// The circular buffer, its repetitions added up.
+    sums: Box<[i32]>,
+    /// The three soft bits of each step.
+    steps: Box<[[Soft; 3]]>,
+    /// Per step, bit [`slot`]`(state)` is the oldest input of the best predecessor of `state`.
+    survivors: Box<[u64]>,
+    messages: Box<[u8]>,
+}
+
+impl Decoder {
+    /// A decoder for messages of up to `max_bits` bits, CRC included.
+    pub fn new(level: SimdLevel, max_bits: usize) -> Self {
+        Self {
+            level,
+            max_bits,
+            bits: 0,
+            count: 0,
+            order: Vec::with_capacity(max_bits),
+            sums: vec![0; 3 * max_bits].into(),
+            steps: vec![[0; 3]; max_bits].into(),
+            survivors: vec![0; max_bits + 2 * MAX_MARGIN].into(),
+            messages: vec![0; MAX_CANDIDATES * max_bits.div_ceil(8)].into(),
+        }
+    }
+
+    /// Finds a message of `bits` ≥ 6 bits in each of up to [`MAX_CANDIDATES`] rate-matched
+    /// candidates, which may differ in length.
+    ///
+    /// Soft bits that are all zero give the all-zero message, whose CRC is zero too.
+    pub fn decode(&mut self, bits: usize, candidates: &[&[Soft]]) {
+        assert!((MEMORY..=self.max_bits).contains(&bits) && candidates.len() <= MAX_CANDIDATES);
+        if bits != self.bits {
+            self.order.clear();
+            interleaved_order(bits).for_each(|k| self.order.push(k));
+        }
+        (self.bits, self.count) = (bits, candidates.len());
+        for (candidate, soft) in candidates.iter().enumerate() {
+            let margin = margin(bits, soft.len());
+            let state = select!(self.level, self.search_plain(soft, margin), simd => {
+                search_lanes(simd, self, soft, margin)
+            });
+            self.trace_back(state, margin, candidate);
+        }
+    }
+
+    /// The message of one candidate of the last call, padded with zeros to whole bytes.
+    pub fn message(&self, candidate: usize) -> &[u8] {
+        assert!(candidate < self.count);
+        let bytes = self.bits.div_ceil(8);
+        &self.messages[candidate * bytes..][..bytes]
+    }
+
+    /// Undoes §5.1.4.2, and scales the result to [`SOFT_BITS`].
+    #[inline(always)]
+    fn dematch(&mut self, soft: &[Soft]) {
+        let sums = &mut self.sums[..3 * self.bits];
+        sums.fill(0);
+        for turn in soft.chunks(sums.len()) {
+            zip(&mut *sums, turn).for_each(|(sum, &soft)| *sum = sum.wrapping_add(soft.into()));
+        }
+        let magnitudes = sums.iter().fold(0, |all, sum| all | sum.unsigned_abs());
+        let shift = (u32::BITS - magnitudes.leading_zeros()).saturating_sub(SOFT_BITS);
+        for (stream, sums) in sums.chunks_exact(self.bits).enumerate() {
+            zip(&self.order, sums)
+                .for_each(|(&k, sum)| self.steps[k][stream] = (sum >> shift) as Soft);
+        }
+    }
+
+    /// Fills `survivors` and returns the best final state, the lowest of equals.
+    fn search_plain(&mut self, soft: &[Soft], margin: usize) -> usize {
+        self.dematch(soft);
+        let mut metrics = [0_i32; 64];
+        for (step, survivors) in self.survivors[..self.bits + 2 * margin].iter_mut().enumerate() {
+            let soft = self.steps[(step + self.bits - margin % self.bits) % self.bits];
+            *survivors = 0;
+            metrics = std::array::from_fn(|state| {
+                let [zero, one] = [state, state | 1 << MEMORY].map(|history| {
+                    let term = |stream| i32::from(sign(history, stream) * soft[stream]);
+                    metrics[history >> 1] + (0..3).map(term).sum::<i32>()
+                });
+                *survivors |= u64::from(one > zero) << slot(state);
+                zero.max(one)
+            });
+        }
+        (0..64).min_by_key(|&state| -metrics[state]).unwrap_or(0)
+    }
+
+    fn trace_back(&mut self, state: usize, margin: usize, candidate: usize) {
+        let bytes = self.bits.div_ceil(8);
+        let message = &mut self.messages[candidate * bytes..][..bytes];
+        let (inside, after) = self.survivors[margin..][..self.bits + margin].split_at(self.bits);
+        let back = |state: usize, survivors: &u64| {
+            state >> 1 | ((survivors >> slot(state) & 1) as usize) << (MEMORY - 1)
+        };
+        let mut state = after.iter().rfold(state, back);
+        for (byte, steps) in zip(message, inside.chunks(8)).rev() {
+            *byte = steps.iter().rfold(0, |byte, survivors| {
+                let input = state as u8 & 1;
+                state = back(state, survivors);
+                byte >> 1 | input << 7
+            });
+        }
+    }
+}
+
+/// Even states come first, as the butterflies produce them.
+#[inline(always)]
+fn slot(state: usize) -> usize {
+    state >> 1 | (state & 1) << (MEMORY - 1)
+}
+
+const fn sign(history: usize, stream: usize) -> Soft {
+    1 - 2 * output(history as u8, stream) as Soft
+}
+
+/// `[stream][j]`: the sign sent on the branch from state j to state 2j.
+const SIGNS: [[Soft; 32]; 3] = {
+    let mut signs = [[0; 32]; 3];
+    let mut entry = 0;
+    while entry < 3 * 32 {
+        signs[entry / 32][entry % 32] = sign(2 * (entry % 32), entry / 32);
+        entry += 1;
+    }
+    signs
+};
+
+/// States j and j + 32 lead to 2j and 2j + 1. Every generator taps both ends of the register, so
+/// the four branches of such a butterfly share one metric but for its sign.
+#[simd]
+fn search_lanes<S: Simd>(simd: S, decoder: &mut Decoder, soft: &[Soft], margin: usize) -> usize {
+    decoder.dematch(soft);
+    let steps = &decoder.steps[..decoder.bits];
+    let signs = SIGNS.map(|signs| i16x32::load_array(simd, signs));
+    let (mut low, mut high) = (i16x32::splat(simd, 0), i16x32::splat(simd, 0));
+    let mut k = (steps.len() - margin % steps.len()) % steps.len();
+    for run in decoder.survivors[..steps.len() + 2 * margin].chunks_mut(RECENTRE_STEPS) {
+        let centre = i16x32::splat(simd, low[0]);
+        (low, high) = (low - centre, high - centre);
+        for survivors in run {
+            let branch = signs[0] * steps[k][0] + signs[1] * steps[k][1] + signs[2] * steps[k][2];
+            k = if k + 1 == steps.len() { 0 } else { k + 1 };
+            let (even, odd) = ([low + branch, high - branch], [low - branch, high + branch]);
+            *survivors =
+                even[1].simd_gt(even[0]).to_bitmask() | odd[1].simd_gt(odd[0]).to_bitmask() << 32;
+            (low, high) = even[0].max(even[1]).interleave(odd[0].max(odd[1]));
+        }
+    }
+    let best = low.max(high).reduce_max();
+    (low.simd_eq(best).to_bitmask() | high.simd_eq(best).to_bitmask() << 32).trailing_zeros()
+        as usize
+}
