@@ -18,15 +18,16 @@ mod planes;
 mod soft;
 
 pub mod bits;
-pub mod diversity;
 pub mod convolutional;
 pub mod crc;
+pub mod diversity;
 pub mod gold;
 pub mod mapping;
 pub mod modulation;
 pub mod ofdm;
 pub mod reed_muller;
 pub mod reference;
+pub mod resample;
 pub mod shift;
 
 pub use num_complex::Complex32;
