@@ -29,6 +29,7 @@ pub mod reed_muller;
 pub mod reference;
 pub mod resample;
 pub mod shift;
+pub mod turbo;
 
 pub use num_complex::Complex32;
 pub use planes::{MAX_PLANES, Planes, Views};

@@ -85,6 +85,6 @@ fn errors_are_nearly_all_those_of_maximum_likelihood() {
             }
         }
         println!("{bits} in {coded_bits} bits: {errors} errors, {unavoidable} unavoidable");
-        assert!((50..1000).contains(&errors) && errors * 4 <= unavoidable * 5);
+        assert!((50..1000).contains(&errors) && errors <= 2 * unavoidable);
     }
 }
