@@ -16,6 +16,8 @@ mod simd;
 mod lanes;
 mod planes;
 mod soft;
+#[cfg(test)]
+mod vectors;
 
 pub mod bits;
 pub mod convolutional;

@@ -160,7 +160,8 @@ impl Work {
         self.restore_streams(block, buffer);
         let starts = stream_starts(block);
         for k in 0..block.size.bits() {
-            let [x, z, z2] = [0, 1, 2].map(|stream| limit(self.streams[stream][starts[stream] + k]));
+            let [x, z, z2] =
+                [0, 1, 2].map(|stream| limit(self.streams[stream][starts[stream] + k]));
             (self.systematic[k], self.input[0][k]) = (x, x);
             (self.parity[0][k], self.parity[1][k]) = (z, z2);
         }
@@ -193,7 +194,11 @@ impl Work {
 
     fn decide_plain(&mut self, bits: usize) {
         for k in 0..bits {
-            bits::set(&mut self.decisions, k, (self.input[0][k] + self.extrinsic[0][k] <= 0).into());
+            bits::set(
+                &mut self.decisions,
+                k,
+                (self.input[0][k] + self.extrinsic[0][k] <= 0).into(),
+            );
         }
     }
 

@@ -75,13 +75,19 @@ impl Encoder {
 
     /// The K + 4 bits of one output stream of the block last encoded.
     #[cfg(test)]
-    pub(super) fn stream(&self, stream: usize) -> &[u8] {
+    pub(crate) fn stream(&self, stream: usize) -> &[u8] {
         &self.work.streams[stream][LEAD..]
     }
 }
 
 impl Work {
-    fn encode_plain(&mut self, block: &CodeBlock, version: usize, count: usize, writer: &mut Writer) {
+    fn encode_plain(
+        &mut self,
+        block: &CodeBlock,
+        version: usize,
+        count: usize,
+        writer: &mut Writer,
+    ) {
         for encoder in 0..2 {
             let mut state = 0;
             for k in 0..block.size.bits() {
@@ -123,8 +129,18 @@ impl Work {
     fn interleave<S: Simd, V: Row<S>>(&mut self, simd: S) {
         let [natural, shuffled] = &mut self.signs;
         self.windows.unpack::<S, V>(simd, &self.streams[0][LEAD..], natural);
-        self.windows.interleave::<S, V>(simd, #[inline(always)] |j| row(simd, natural, j), shuffled);
-        self.windows.pack::<S, V>(simd, #[inline(always)] |j| row(simd, shuffled, j), &mut self.interleaved);
+        self.windows.interleave::<S, V>(
+            simd,
+            #[inline(always)]
+            |j| row(simd, natural, j),
+            shuffled,
+        );
+        self.windows.pack::<S, V>(
+            simd,
+            #[inline(always)]
+            |j| row(simd, shuffled, j),
+            &mut self.interleaved,
+        );
     }
 
     /// Sub-block interleaving and bit collection, for a block without filler bits. Two parity
@@ -149,7 +165,8 @@ impl Work {
                 transpose_bits(word);
             }
             for column in PERMUTATION {
-                let mut skip = usize::from(column < dummies) + usize::from(parity && column + 1 < dummies);
+                let mut skip =
+                    usize::from(column < dummies) + usize::from(parity && column + 1 < dummies);
                 for (index, word) in words.iter().enumerate() {
                     writer.push(word[column] << skip, 64.min(height - 64 * index) - skip);
                     skip = 0;
@@ -179,7 +196,11 @@ fn encode_words<S: Simd>(
     work.terminate(block, 0, states[0]);
     work.terminate(block, 1, states[1]);
     // No transport block size of TS 36.213 needs filler bits, so they get no fast path.
-    if block.filler_bits == 0 { work.collect(block) } else { work.collect_plain(block) }
+    if block.filler_bits == 0 {
+        work.collect(block)
+    } else {
+        work.collect_plain(block)
+    }
     for run in block.runs(redundancy_version, count) {
         count -= run.len();
         writer.copy(&work.circular, run);

@@ -29,7 +29,8 @@ impl<'a> Writer<'a> {
     #[inline(always)]
     pub fn new(bytes: &'a mut [u8], start: usize) -> Self {
         let (next, filled) = (start / 8, start % 8);
-        let pending = if filled == 0 { 0 } else { u64::from(bytes[next] & !(0xff >> filled)) << 56 };
+        let pending =
+            if filled == 0 { 0 } else { u64::from(bytes[next] & !(0xff >> filled)) << 56 };
         Self { bytes, next, pending, filled }
     }
 

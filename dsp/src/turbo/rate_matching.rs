@@ -121,7 +121,8 @@ impl CodeBlock {
                 + usize::from(LEADING[leading % COLUMNS][column])
                 + row.min(PERMUTATION.get(column).map_or(0, above))
         };
-        let (leading, parity) = (self.dummies() + self.filler_bits, position.saturating_sub(length));
+        let (leading, parity) =
+            (self.dummies() + self.filler_bits, position.saturating_sub(length));
         // The third stream is read one place ahead, which moves one dummy to the very end.
         position
             - nulls(leading, position.min(length))

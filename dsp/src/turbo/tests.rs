@@ -16,7 +16,8 @@ fn block_of(bits: usize) -> CodeBlock {
 
 /// Filler bits and a limited buffer, each in a third of the cases.
 fn random_block(rng: &mut Xoshiro256PlusPlus, size: BlockSize) -> CodeBlock {
-    let filler_bits = if rng.random_ratio(1, 3) { rng.random_range(0..size.bits().min(64)) } else { 0 };
+    let filler_bits =
+        if rng.random_ratio(1, 3) { rng.random_range(0..size.bits().min(64)) } else { 0 };
     let buffer_limit = rng.random_ratio(1, 3).then(|| rng.random_range(0..4 * size.bits()));
     CodeBlock { size, filler_bits, buffer_limit }
 }
@@ -49,7 +50,13 @@ impl Link {
     }
 
     /// Sends a new block as BPSK, `coded_bits` in each of `versions`, and tells if it arrived.
-    fn delivers(&mut self, block: &CodeBlock, versions: &[usize], coded_bits: usize, eb_n0_db: f32) -> bool {
+    fn delivers(
+        &mut self,
+        block: &CodeBlock,
+        versions: &[usize],
+        coded_bits: usize,
+        eb_n0_db: f32,
+    ) -> bool {
         let sent = message(&mut self.rng, block);
         let rate = block.size.bits() as f32 / (versions.len() * coded_bits) as f32;
         let mean = 4.0 * rate * 10_f32.powf(eb_n0_db / 10.0);
@@ -111,14 +118,17 @@ fn every_level_decodes_like_the_twin() {
             encoder.encode(&block, version, &input, &mut coded, 0..count);
             let receive = |k| {
                 let wrong = u8::from(rng.random_bool(errors));
-                gain.saturating_mul(rng.random_range(0..4) * (1 - 2 * Soft::from(bits::get(&coded, k) ^ wrong)))
+                gain.saturating_mul(
+                    rng.random_range(0..4) * (1 - 2 * Soft::from(bits::get(&coded, k) ^ wrong)),
+                )
             };
             let soft: Vec<_> = (0..count).map(receive).collect();
             for (level, buffer, _) in &mut receivers {
                 buffer.combine(*level, &block, version, &soft);
             }
         }
-        let mut outputs = receivers.iter_mut().map(|(_, buffer, decoder)| decoder.decode(buffer, 3, None));
+        let mut outputs =
+            receivers.iter_mut().map(|(_, buffer, decoder)| decoder.decode(buffer, 3, None));
         let twin = outputs.next().unwrap();
         assert!(twin.is_some() && outputs.all(|decoded| decoded == twin), "{block:?}");
     }
@@ -141,7 +151,10 @@ fn noise_free_blocks_decode_at_the_highest_rate_and_from_any_version_alone() {
         let (block, bits) = (CodeBlock::new(size), size.bits());
         assert!(link.delivers(&block, &[0], bits * 100 / 93 + 12, NOISE_FREE_DB), "{bits}");
         for version in 0..4 {
-            assert!(link.delivers(&block, &[version], 9 * bits / 4, NOISE_FREE_DB), "{bits} {version}");
+            assert!(
+                link.delivers(&block, &[version], 9 * bits / 4, NOISE_FREE_DB),
+                "{bits} {version}"
+            );
         }
     }
 }
@@ -158,7 +171,8 @@ fn error_rates_stay_within_their_bounds() {
     ];
     let mut link = Link::new();
     for (bits, versions, coded_bits, eb_n0_db) in cases {
-        let delivered = (0..500).filter(|_| link.delivers(&block_of(bits), versions, coded_bits, eb_n0_db));
+        let delivered =
+            (0..500).filter(|_| link.delivers(&block_of(bits), versions, coded_bits, eb_n0_db));
         let errors = 500 - delivered.count();
         assert!(errors <= 5, "{errors} errors with {bits} bits in {coded_bits}");
     }
@@ -168,7 +182,9 @@ fn error_rates_stay_within_their_bounds() {
 fn erased_input_fails_but_a_block_of_zeros_decodes() {
     let (block, level) = (block_of(512), SimdLevel::detect());
     let Link { mut buffer, mut decoder, .. } = Link::new();
-    for (soft, expected) in [(&[0; 1600][..], None), (&[100; 400], None), (&[100; 600], Some(&[0; 64][..]))] {
+    for (soft, expected) in
+        [(&[0; 1600][..], None), (&[100; 400], None), (&[100; 600], Some(&[0; 64][..]))]
+    {
         buffer.clear();
         buffer.combine(level, &block, 0, soft);
         assert_eq!(decoder.decode(&buffer, 8, Some(Crc::Crc24A)), expected);

@@ -68,10 +68,15 @@ pub(super) fn to_streams<S: Simd>(
     let [systematic, first, second] = streams.each_mut().map(|s| s.as_chunks_mut::<COLUMNS>().0);
     for left in (0..COLUMNS).step_by(TILE) {
         let tiles = rows.div_ceil(TILE);
-        let strip = Strip::new(buffer, tiles, #[inline(always)] |index| {
-            let column = PERMUTATION[left + index];
-            MARGIN + column * rows - block.dummies_through(column)[0]
-        });
+        let strip = Strip::new(
+            buffer,
+            tiles,
+            #[inline(always)]
+            |index| {
+                let column = PERMUTATION[left + index];
+                MARGIN + column * rows - block.dummies_through(column)[0]
+            },
+        );
         for (index, rows) in systematic.as_chunks_mut::<TILE>().0[..tiles].iter_mut().enumerate() {
             for (vector, row) in std::iter::zip(strip.tile(simd, index), rows) {
                 vector.store_slice(&mut row[left..][..TILE]);
@@ -79,10 +84,15 @@ pub(super) fn to_streams<S: Simd>(
         }
 
         let tiles = (2 * rows).div_ceil(TILE);
-        let strip = Strip::new(buffer, tiles, #[inline(always)] |index| {
-            let column = PERMUTATION[left + index];
-            parity_start + 2 * column * rows - block.dummies_through(column)[1]
-        });
+        let strip = Strip::new(
+            buffer,
+            tiles,
+            #[inline(always)]
+            |index| {
+                let column = PERMUTATION[left + index];
+                parity_start + 2 * column * rows - block.dummies_through(column)[1]
+            },
+        );
         let first = &mut first.as_chunks_mut::<{ TILE / 2 }>().0[..tiles];
         let second = &mut second.as_chunks_mut::<{ TILE / 2 }>().0[..tiles];
         for index in 0..tiles {
@@ -106,7 +116,12 @@ pub(super) fn to_windows<S: Simd, V: Row<S>>(
     let tiles = rows.div_ceil(TILE);
     let plane = &mut plane[..tiles * TILE * V::LEN];
     for left in (0..V::LEN).step_by(TILE) {
-        let strip = Strip::new(stream, tiles, #[inline(always)] |index| (left + index) * rows);
+        let strip = Strip::new(
+            stream,
+            tiles,
+            #[inline(always)]
+            |index| (left + index) * rows,
+        );
         for (index, rows) in (0..tiles).zip(plane.chunks_exact_mut(TILE * V::LEN)) {
             for (row, vector) in strip.tile(simd, index).iter().enumerate() {
                 vector.store_slice(&mut rows[row * V::LEN + left..][..TILE]);

@@ -175,7 +175,8 @@ impl Windows {
     ) {
         let rows = std::iter::zip(&self.sources[..self.rows], input.chunks_exact(V::LEN));
         for (j, (&(source, rotation), input)) in rows.enumerate() {
-            let inverse = &self.inverses[j % (V::LEN / 4)][V::LEN - usize::from(rotation) % V::LEN..];
+            let inverse =
+                &self.inverses[j % (V::LEN / 4)][V::LEN - usize::from(rotation) % V::LEN..];
             let indices = V::ByteVector::from_slice(simd, inverse[..V::LEN].as_flattened());
             put(source.into(), V::from_slice(simd, input).swizzle_dyn(indices));
         }
@@ -215,7 +216,8 @@ impl Windows {
         let words = &groups.as_chunks::<4>().0[..self.rows.div_ceil(64)];
         for lane in 0..V::LEN {
             for (index, groups) in words.iter().enumerate() {
-                let append = |word, group: &[Soft; _]| word << GROUP | u64::from(group[lane] as u16);
+                let append =
+                    |word, group: &[Soft; _]| word << GROUP | u64::from(group[lane] as u16);
                 writer.push(groups.iter().fold(0, append), 64.min(self.rows - 64 * index));
             }
         }

@@ -1,4 +1,13 @@
 //! Transport blocks: their sizes, and their coding for the shared channels.
 
+mod decoder;
+mod encoder;
+mod segment;
 pub(crate) mod size;
 mod tables;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use decoder::{Decoder, SoftBuffer};
+pub(crate) use encoder::Encoder;
+pub(crate) use segment::{Codeword, Segmentation};
