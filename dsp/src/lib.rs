@@ -13,16 +13,20 @@
 #[macro_use]
 mod simd;
 
+mod gain;
 mod lanes;
 mod planes;
 mod soft;
 #[cfg(test)]
 mod vectors;
 
+pub mod base_sequence;
 pub mod bits;
 pub mod convolutional;
+pub mod correlator;
 pub mod crc;
 pub mod diversity;
+pub mod equalizer;
 pub mod gold;
 pub mod mapping;
 pub mod modulation;
@@ -31,6 +35,7 @@ pub mod reed_muller;
 pub mod reference;
 pub mod resample;
 pub mod shift;
+pub mod transform_precoding;
 pub mod turbo;
 
 pub use num_complex::Complex32;

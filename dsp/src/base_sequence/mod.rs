@@ -1,0 +1,167 @@
+//! The sequences of the uplink reference signals and of PUCCH (TS 36.211 §5.5.1).
+//!
+//! Phases are reduced as integers, so the last element of a long sequence is as exact as the first.
+
+mod tables;
+#[cfg(test)]
+mod tests;
+
+use std::f64::consts::TAU;
+use std::iter::zip;
+
+use bytemuck::cast_slice_mut;
+use fearless_simd::prelude::*;
+use fearless_simd_macros::simd;
+
+use crate::{Complex32, SimdLevel};
+
+/// The longest sequence: 110 PRBs.
+pub const MAX_LENGTH: usize = 12 * 110;
+
+/// Names r_u,v^(α), for any length.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Sequence {
+    /// u, 0 to 29.
+    pub group: usize,
+    /// v, 0 or 1. Below six PRBs a group has one sequence, and this is not looked at.
+    pub number: usize,
+    /// α in twelfths of a turn: n_cs, 0 to 11.
+    pub cyclic_shift: usize,
+}
+
+/// Fills `values`, a whole number of PRBs up to [`MAX_LENGTH`], with `sequence`.
+pub fn generate(level: SimdLevel, sequence: Sequence, values: &mut [Complex32]) {
+    let Sequence { group, number, cyclic_shift } = sequence;
+    assert!(group < 30 && number < 2 && cyclic_shift < 12);
+    assert!(values.len().is_multiple_of(12) && (12..=MAX_LENGTH).contains(&values.len()));
+    match values.len() {
+        12 => tabulated(&tables::ONE_PRB[group], cyclic_shift, values),
+        24 => tabulated(&tables::TWO_PRBS[group], cyclic_shift, values),
+        length => {
+            let chirp = ZadoffChu::new(sequence, length);
+            select!(level, chirp.plain(values), simd => zadoff_chu_lanes(simd, chirp, values));
+        }
+    }
+}
+
+/// exp(j2πk/24), which has both the eighths of the tables and the twelfths of the cyclic shifts.
+pub(crate) const ROOTS: [Complex32; 24] = {
+    use std::f32::consts::FRAC_1_SQRT_2;
+    let cosines = [1.0, 0.965_925_8, 0.866_025_4, FRAC_1_SQRT_2, 0.5, 0.258_819_04, 0.0];
+    let mut roots = [Complex32::ZERO; 24];
+    let mut k = 0;
+    while k < 24 {
+        roots[k] = match k {
+            0..6 => Complex32::new(cosines[k], cosines[6 - k]),
+            _ => Complex32::new(-roots[k - 6].im, roots[k - 6].re),
+        };
+        k += 1;
+    }
+    roots
+};
+
+/// §5.5.1.2.
+fn tabulated(eighths: &[i8], cyclic_shift: usize, values: &mut [Complex32]) {
+    for (n, (value, &phase)) in zip(values, eighths).enumerate() {
+        *value = ROOTS[(3 * (phase + 8) as usize + 2 * cyclic_shift * n) % 24];
+    }
+}
+
+/// For each number of PRBs from three on, the largest prime below their subcarriers.
+const PRIMES: [u16; MAX_LENGTH / 12 + 1] = {
+    let mut primes = [0; _];
+    let mut prbs = 3;
+    while prbs < primes.len() {
+        let (mut candidate, mut divisor) = (12 * prbs as u16 - 1, 3);
+        while divisor * divisor <= candidate {
+            (candidate, divisor) = match candidate % divisor {
+                0 => (candidate - 2, 3),
+                _ => (candidate, divisor + 2),
+            };
+        }
+        primes[prbs] = candidate;
+        prbs += 1;
+    }
+    primes
+};
+
+/// A cyclically extended and shifted Zadoff-Chu sequence (§5.5.1.1).
+#[derive(Clone, Copy)]
+struct ZadoffChu {
+    /// N_ZC^RS.
+    period: u32,
+    /// q.
+    root: u32,
+    cyclic_shift: u32,
+}
+
+impl ZadoffChu {
+    fn new(sequence: Sequence, length: usize) -> Self {
+        let period = u32::from(PRIMES[length / 12]);
+        // With h = ⌊2q̄⌋, ⌊q̄ + 1/2⌋ is ⌈h/2⌉.
+        let halves = 2 * period * (sequence.group as u32 + 1) / 31;
+        let number = if length >= 72 { sequence.number as u32 } else { 0 };
+        let nearest = halves.div_ceil(2);
+        let root = if halves.is_multiple_of(2) { nearest + number } else { nearest - number };
+        Self { period, root, cyclic_shift: sequence.cyclic_shift as u32 }
+    }
+
+    fn plain(self, values: &mut [Complex32]) {
+        for (n, value) in zip(0_u32.., values) {
+            let m = n % self.period;
+            let chirp = self.root * (m * (m + 1) / 2) % self.period;
+            let shift = self.cyclic_shift * n % 12;
+            let turns = f64::from(shift) / 12.0 - f64::from(chirp) / f64::from(self.period);
+            let (sine, cosine) = (TAU * turns).sin_cos();
+            *value = Complex32::new(cosine as f32, sine as f32);
+        }
+    }
+
+    /// The phase of element `n` < 48 in units of 1 / (12 N_ZC) turns, give or take whole turns.
+    #[inline(always)]
+    fn phase(self, n: u32) -> u32 {
+        6 * (self.period - self.root) * n * (n + 1) + self.period * self.cyclic_shift * n
+    }
+}
+
+/// The phase is a quadratic in n, so each lane steps through it with two additions modulo a turn.
+#[simd]
+fn zadoff_chu_lanes<S: Simd>(simd: S, chirp: ZadoffChu, values: &mut [Complex32]) {
+    let (lanes, turn) = (S::u32s::LEN as u32, 12 * chirp.period);
+    let step_at = |n: u32| chirp.phase(n + lanes) - chirp.phase(n);
+    let mut phase = S::u32s::from_fn(simd, |n| chirp.phase(n as u32) % turn);
+    let mut step = S::u32s::from_fn(simd, |n| step_at(n as u32) % turn);
+    let growth = (step_at(lanes) - step_at(0)) % turn;
+    let turns_per_unit = 1.0 / turn as f32;
+
+    for block in cast_slice_mut::<_, f32>(values).chunks_mut(2 * S::f32s::LEN) {
+        // Measured back from half a turn, both parts fold into a quarter turn of one sine.
+        let units: S::f32s = (phase.cast_signed() - turn as i32 / 2).to_float();
+        let back = units * -turns_per_unit;
+        let to_quarter = back.abs() - 0.25;
+        let re = sine::<S>(to_quarter);
+        let im = sine::<S>((to_quarter.abs() - 0.25).copysign(back));
+        let (low, high) = re.interleave(im);
+        if block.len() == 2 * S::f32s::LEN {
+            low.store_slice(&mut block[..S::f32s::LEN]);
+            high.store_slice(&mut block[S::f32s::LEN..]);
+        } else {
+            zip(block, low.as_slice().iter().chain(high.as_slice()))
+                .for_each(|(to, from)| *to = *from);
+        }
+        phase += step;
+        phase = phase.min(phase - turn);
+        step += growth;
+        step = step.min(step - turn);
+    }
+}
+
+/// sin(2π · `turns`) within a quarter turn of zero, by its series up to the eleventh power.
+#[inline(always)]
+fn sine<S: Simd>(turns: S::f32s) -> S::f32s {
+    let x = turns * TAU as f32;
+    let square = x * x;
+    let sum = square.mul_add(-1.0 / 39_916_800.0, 1.0 / 362_880.0);
+    let sum = sum.mul_add(square, -1.0 / 5040.0).mul_add(square, 1.0 / 120.0);
+    sum.mul_add(square, -1.0 / 6.0).mul_add(square, 1.0) * x
+}

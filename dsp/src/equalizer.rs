@@ -1,0 +1,157 @@
+//! The linear MMSE equaliser for one layer of SC-FDMA.
+
+use std::iter::zip;
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+use fearless_simd_macros::simd;
+
+use crate::lanes::Lanes;
+use crate::{Complex32, SimdLevel, gain};
+
+/// Combines the antennas of one SC-FDMA symbol into `subcarriers`, scaled so that the inverse
+/// transform gives unbiased modulation symbols. Returns the SNR that all of those share, with what is
+/// left of the interference between them counted as noise.
+///
+/// `noise[antenna]` is a positive variance per element. A channel of zeros or NaNs gives zeros.
+pub fn mmse(
+    level: SimdLevel,
+    received: &[&[Complex32]],
+    channel: &[&[Complex32]],
+    noise: &[f32],
+    subcarriers: &mut [Complex32],
+) -> f32 {
+    assert!(received.len() == channel.len() && received.len() == noise.len());
+    assert!(received.iter().chain(channel).all(|plane| plane.len() == subcarriers.len()));
+    let antennas = Antennas { received, channel, noise };
+    let all = 0..subcarriers.len();
+    let (gain, error) = select!(level, plain(antennas, all, subcarriers), simd => lanes(simd, antennas, subcarriers));
+    if !(gain.is_normal() && error.is_normal()) {
+        subcarriers.fill(Complex32::ZERO);
+        return 0.0;
+    }
+    gain::scale(level, subcarriers.len() as f32 / gain, subcarriers);
+    gain / error
+}
+
+#[derive(Clone, Copy)]
+struct Antennas<'a> {
+    received: &'a [&'a [Complex32]],
+    channel: &'a [&'a [Complex32]],
+    noise: &'a [f32],
+}
+
+/// Writes the biased estimates, and sums their gains γ/(1 + γ) and their errors 1/(1 + γ), where γ is
+/// a subcarrier's SNR. The two add up to one, but either alone would round away at one end.
+fn plain(antennas: Antennas, range: Range<usize>, subcarriers: &mut [Complex32]) -> (f32, f32) {
+    let (mut gain, mut error) = (0.0, 0.0);
+    for k in range {
+        let (mut matched, mut snr) = (Complex32::ZERO, 0.0);
+        for ((received, channel), noise) in
+            zip(zip(antennas.received, antennas.channel), antennas.noise)
+        {
+            matched += channel[k].conj() * received[k] / noise;
+            snr += channel[k].norm_sqr() / noise;
+        }
+        subcarriers[k] = matched / (1.0 + snr);
+        gain += snr / (1.0 + snr);
+        error += 1.0 / (1.0 + snr);
+    }
+    (gain, error)
+}
+
+#[simd]
+fn lanes<S: Simd>(simd: S, antennas: Antennas, subcarriers: &mut [Complex32]) -> (f32, f32) {
+    let zero = Lanes::zero(simd);
+    let (mut gain, mut error) = (zero.0, zero.0);
+    let whole = subcarriers.len() - subcarriers.len() % Lanes::<S>::LEN;
+    for k in (0..whole).step_by(Lanes::<S>::LEN) {
+        let (mut matched, mut snr) = (zero, zero.0);
+        for ((received, channel), noise) in
+            zip(zip(antennas.received, antennas.channel), antennas.noise)
+        {
+            let (channel, weight) = (Lanes::load(simd, &channel[k..]), noise.recip());
+            matched = matched + Lanes::load(simd, &received[k..]).mul_conj(channel).scale(weight);
+            snr = channel.norm_sqr().mul_add(weight, snr);
+        }
+        let share = (snr + 1.0).recip();
+        matched.scale(share).store(&mut subcarriers[k..]);
+        gain = snr.mul_add(share, gain);
+        error += share;
+    }
+    let tail = plain(antennas, whole..subcarriers.len(), subcarriers);
+    // Both floats of a value hold its share.
+    (0.5 * gain.reduce_sum() + tail.0, 0.5 * error.reduce_sum() + tail.1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::gain::tests::{assert_near, noise};
+    use crate::transform_precoding::TransformPrecoder;
+
+    fn run(
+        level: SimdLevel,
+        received: &[Vec<Complex32>],
+        channel: &[Vec<Complex32>],
+        noise: &[f32],
+    ) -> (Vec<Complex32>, f32) {
+        let mut subcarriers = vec![Complex32::new(f32::NAN, 1.0); received[0].len()];
+        let received: Vec<_> = received.iter().map(Vec::as_slice).collect();
+        let channel: Vec<_> = channel.iter().map(Vec::as_slice).collect();
+        let snr = mmse(level, &received, &channel, noise, &mut subcarriers);
+        (subcarriers, snr)
+    }
+
+    #[test]
+    fn every_level_agrees_with_the_twin() {
+        for (antennas, length, gain) in [(1, 1, 1.0), (1, 12, 1e-9), (2, 37, 1.0), (4, 1199, 1e9)] {
+            let planes = |seed: u64| -> Vec<Vec<_>> {
+                let plane = |index| noise(seed + index, length).iter().map(|x| x * gain).collect();
+                (0..antennas as u64).map(plane).collect()
+            };
+            let (received, channel) = (planes(0), planes(10));
+            let variances = &[0.1, 0.02, 3.0, 0.5].map(|noise| noise * gain * gain)[..antennas];
+            let (twin, twin_snr) = run(SimdLevel::SCALAR, &received, &channel, variances);
+            for level in SimdLevel::available() {
+                let (found, snr) = run(level, &received, &channel, variances);
+                assert_near(&found, &twin, 1e-4);
+                assert!((snr / twin_snr - 1.0).abs() < 1e-4);
+            }
+        }
+    }
+
+    #[test]
+    fn symbols_are_unbiased_and_as_noisy_as_reported() {
+        let level = SimdLevel::detect();
+        let symbols: Vec<_> = noise(1, 1200).iter().map(|value| value / value.norm()).collect();
+        let mut sent = symbols.clone();
+        TransformPrecoder::forward(level, 100).transform(&mut sent);
+        let channel = noise(2, 1200);
+        let faded = zip(&sent, &channel).map(|(sent, gain)| sent * gain);
+        let received =
+            zip(faded, noise(3, 1200)).map(|(faded, noise)| faded + 0.3 * noise).collect();
+
+        let (mut found, snr) = run(level, &[received], &[channel], &[0.09 * 2.0 / 3.0]);
+        TransformPrecoder::inverse(level, 100).transform(&mut found);
+        let gain = zip(&found, &symbols).map(|(a, b)| (a * b.conj()).re).sum::<f32>() / 1200.0;
+        let error = zip(&found, &symbols).map(|(a, b)| (a - b).norm_sqr()).sum::<f32>() / 1200.0;
+        assert!(
+            (gain - 1.0).abs() < 0.03 && (error * snr - 1.0).abs() < 0.15,
+            "{gain} {error} {snr}"
+        );
+    }
+
+    #[test]
+    fn a_dead_channel_gives_zeros() {
+        for level in SimdLevel::available() {
+            for value in [0.0, f32::NAN, f32::INFINITY] {
+                let channel = vec![Complex32::new(value, 0.0); 12];
+                assert_eq!(
+                    run(level, &[noise(1, 12)], &[channel], &[1.0]),
+                    (vec![Complex32::ZERO; 12], 0.0)
+                );
+            }
+        }
+    }
+}
