@@ -5,6 +5,7 @@
 pub mod config;
 pub mod downlink;
 pub mod time;
+pub mod uplink;
 
 mod carrier;
 mod grid;

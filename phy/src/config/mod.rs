@@ -20,6 +20,15 @@ pub struct Settings {
     cell: cell::CellSettings,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     ue: Vec<ue::UeSettings>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    uplink: Vec<uplink::EntrySettings>,
+}
+
+impl Settings {
+    /// Appends the `[[uplink]]` entry with which a monitor listens to `occasion` of `cell`.
+    pub(crate) fn push_uplink(&mut self, cell: &CellConfig, occasion: &crate::uplink::Occasion) {
+        self.uplink.push(uplink::EntrySettings::of(cell, occasion));
+    }
 }
 
 /// A cell, its UEs and any explicit transmissions, all within the standard.
@@ -27,6 +36,8 @@ pub struct Settings {
 pub struct Scenario {
     pub(crate) cell: CellConfig,
     pub(crate) ues: Vec<UeConfig>,
+    /// In the order of time.
+    pub(crate) uplink: Vec<crate::uplink::Entry>,
 }
 
 impl Scenario {
@@ -34,8 +45,10 @@ impl Scenario {
     pub fn new(settings: &Settings) -> Result<Self, ConfigError> {
         let cell = settings.cell.check()?;
         let ues = settings.ue.iter().enumerate().map(|(index, ue)| ue.check(index, &cell));
-        let ues = ues.collect::<Result<Vec<_>, _>>()?;
-        Ok(Self { cell, ues })
+        let mut ues = ues.collect::<Result<Vec<_>, _>>()?;
+        uplink::assign_spucch(&cell, &mut ues)?;
+        let uplink = uplink::check_entries(&settings.uplink, &cell, &ues)?;
+        Ok(Self { cell, ues, uplink })
     }
 
     /// The cell.

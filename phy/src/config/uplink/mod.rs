@@ -1,0 +1,18 @@
+//! The uplink's part of a scenario: `[cell.uplink]`, `[ue.spucch]`, `[ue.spusch]` and `[[uplink]]`.
+
+mod assign;
+mod cell;
+mod entry;
+mod grant;
+mod schedule;
+mod spucch;
+mod spusch;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use assign::assign_spucch;
+pub(crate) use cell::{CellUplink, CellUplinkSettings};
+pub(crate) use entry::{EntrySettings, require_link};
+pub(crate) use schedule::check_entries;
+pub(crate) use spucch::{Spucch, SpucchSettings};
+pub(crate) use spusch::{Spusch, SpuschSettings};
