@@ -38,9 +38,6 @@ pub struct Options {
 /// samples; or `-` as raw samples on standard input.
 pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Reader, Error> {
     let path = path.as_ref();
-    let description = match sigmf::find_metadata(path) {
-        Some(metadata) => sigmf::describe(&metadata, options)?,
-        None => Description::raw(path),
-    };
+    let description = sigmf::describe(path, options)?.unwrap_or_else(|| Description::raw(path));
     Reader::new(description, options)
 }

@@ -35,18 +35,20 @@ pub(super) fn file_pair(path: &Path) -> [PathBuf; 2] {
     })
 }
 
-/// The metadata file, if `path` names a SigMF recording. A data file without one is a raw file.
-pub(super) fn find_metadata(path: &Path) -> Option<PathBuf> {
+/// Describes the SigMF recording that `path` names, if it names one. A data file that has lost its
+/// metadata is a raw file.
+pub(super) fn describe(path: &Path, options: &Options) -> Result<Option<Description>, Error> {
     let [metadata, data] = file_pair(path);
-    let is_stem = path != data && path != Path::new("-") && (!path.exists() || path.is_dir());
-    let found = path == metadata
-        || (path == data && metadata.exists())
-        || (is_stem && (metadata.exists() || data.exists()));
-    found.then_some(metadata)
+    let is_stem = path != Path::new("-") && (!path.exists() || path.is_dir());
+    let names_pair = is_stem || path == data;
+    if path == metadata || (names_pair && metadata.is_file()) {
+        return read(&metadata, options).map(Some);
+    }
+    Ok((names_pair && data.is_file()).then(|| Description::raw(&data)))
 }
 
 /// Reads a metadata file. Values that `options` override are not looked at, so they may be wrong.
-pub(super) fn describe(path: &Path, options: &Options) -> Result<Description, Error> {
+fn read(path: &Path, options: &Options) -> Result<Description, Error> {
     let mut text = Vec::new();
     let file = File::open(path).map_err(Error::io("open", path))?;
     file.take(MAX_METADATA_BYTES + 1).read_to_end(&mut text).map_err(Error::io("read", path))?;
