@@ -167,7 +167,7 @@ fn cutting_changes_no_bit_levels_agree_and_nothing_is_allocated() {
     let mut input = Planes::new(2, LENGTH);
     for (seed, port) in input.views_mut(0..LENGTH).into_iter().enumerate() {
         Noise::new(SimdLevel::SCALAR, seed as u64).add(1.0, port);
-        port[1000..10000].fill(Complex32::ZERO);
+        port[1000..3000].fill(Complex32::ZERO);
     }
     for name in ["awgn", "eva70"] {
         let run = |level, cut: usize| {
