@@ -145,3 +145,31 @@ pub(crate) fn block_starts(length: usize, step: usize) -> impl Iterator<Item = u
     let last = length - step;
     (0..length.div_ceil(step)).map(move |block| (block * step).min(last))
 }
+
+/// What the tests of kernels on complex values share.
+#[cfg(test)]
+pub(crate) mod testing {
+    use rand::rngs::Xoshiro256PlusPlus;
+    use rand::{RngExt, SeedableRng};
+    use rand_distr::StandardNormal;
+
+    use crate::Complex32;
+
+    /// Fills outputs beforehand, to show what a kernel fails to write.
+    pub const DIRT: Complex32 = Complex32::new(7e7, -7e7);
+
+    /// Complex Gaussian values of variance 1.
+    pub fn samples(seed: u64, count: usize) -> Vec<Complex32> {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut part = || rng.sample::<f32, _>(StandardNormal) * 0.5_f32.sqrt();
+        (0..count).map(|_| Complex32::new(part(), part())).collect()
+    }
+
+    #[track_caller]
+    pub fn assert_close(actual: &[Complex32], expected: &[Complex32], tolerance: f32) {
+        assert_eq!(actual.len(), expected.len());
+        for (index, (a, b)) in actual.iter().zip(expected).enumerate() {
+            assert!((a - b).norm() <= tolerance, "{a} for {b} at {index} of {}", actual.len());
+        }
+    }
+}

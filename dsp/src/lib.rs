@@ -27,6 +27,7 @@ pub mod correlator;
 pub mod crc;
 pub mod diversity;
 pub mod equalizer;
+pub mod estimation;
 pub mod fading;
 pub mod gold;
 pub mod mapping;

@@ -151,3 +151,76 @@ impl Demodulator {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+
+    use super::*;
+    use crate::lanes::testing::{DIRT, assert_close, samples};
+
+    /// The sums of §5.6 and §6.12, `time` samples after the end of the prefix.
+    fn waveform(link: Link, row: &[Complex32], size: usize, time: f64) -> Complex32 {
+        let term = |(index, element): (usize, &Complex32)| {
+            let k = index as f64 - (row.len() / 2) as f64;
+            let frequency = match link {
+                Link::Downlink if k < 0.0 => k,
+                Link::Downlink => k + 1.0,
+                Link::Uplink => k + 0.5,
+            };
+            element * Complex32::cis((TAU * (frequency * time / size as f64).fract()) as f32)
+        };
+        row.iter().enumerate().map(term).sum()
+    }
+
+    #[test]
+    fn the_modulator_follows_the_clauses() {
+        for link in [Link::Downlink, Link::Uplink] {
+            for (size, subcarriers, prefix, delay) in
+                [(128, 72, 10, 0.0), (384, 300, 96, -0.37), (896, 180, 63, 1.5)]
+            {
+                let row = samples(1, subcarriers);
+                let times = (0..prefix + size).map(|n| n as f64 - prefix as f64 - f64::from(delay));
+                let expected: Vec<_> = times.map(|time| waveform(link, &row, size, time)).collect();
+                for level in SimdLevel::available() {
+                    let mut modulator = Modulator::new(level, link, size, subcarriers);
+                    let mut output = vec![DIRT; prefix + size];
+                    modulator.modulate(&vec![DIRT; subcarriers], 0.2, &mut output);
+                    modulator.modulate(&row, delay, &mut output);
+                    assert_close(&output, &expected, 1e-4);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_demodulator_finds_the_central_subcarriers_from_an_early_window() {
+        let sent = samples(2, 300);
+        for link in [Link::Downlink, Link::Uplink] {
+            for (size, subcarriers, early) in [(512, 300, 0.0), (384, 300, 13.0), (640, 72, 20.3)] {
+                let times = (0..size).map(|n| n as f64 - f64::from(early));
+                let window: Vec<_> = times.map(|time| waveform(link, &sent, size, time)).collect();
+                for level in SimdLevel::available() {
+                    let mut row = vec![DIRT; subcarriers];
+                    Demodulator::new(level, link, size, subcarriers)
+                        .demodulate(&window, early, &mut row);
+                    assert_close(&row, &sent[150 - subcarriers / 2..][..subcarriers], 1e-5);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn only_the_constructors_allocate() {
+        for link in [Link::Downlink, Link::Uplink] {
+            let mut modulator = Modulator::new(SimdLevel::detect(), link, 1536, 900);
+            let mut demodulator = Demodulator::new(SimdLevel::detect(), link, 1536, 900);
+            let (mut row, mut symbol) = (samples(3, 900), vec![DIRT; 1536 + 108]);
+            let allocations = allocation_counter::measure(|| {
+                modulator.modulate(&row, 0.5, &mut symbol);
+                demodulator.demodulate(&symbol[100..][..1536], 8.0, &mut row);
+            });
+            assert_eq!(allocations.count_total, 0);
+        }
+    }
+}

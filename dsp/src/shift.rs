@@ -104,3 +104,33 @@ fn apply_lanes<S: Simd>(
     }
     zip(tail, table).for_each(|(sample, entry)| *sample = narrow(factor) * (entry * *sample));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lanes::testing::{DIRT, assert_close, samples};
+
+    #[test]
+    fn every_level_keeps_the_phase_to_single_precision() {
+        for (length, phase, step) in [
+            (0, 0.0, 0.1),
+            (1, 0.3, 0.0),
+            (31, -0.2, 0.49),
+            (97, 1e6 + 0.125, -3.01),
+            (300_001, 0.7, 1.234_567e-3),
+        ] {
+            let input = samples(1, length);
+            let turn = |(n, x): (usize, &Complex32)| {
+                x * narrow(Complex64::cis(TAU * (phase + n as f64 * step)))
+            };
+            let expected: Vec<_> = input.iter().enumerate().map(turn).collect();
+            for level in SimdLevel::available() {
+                let (mut in_place, mut output) = (input.clone(), vec![DIRT; length]);
+                rotate(level, &mut in_place, phase, step);
+                rotate_into(level, &input, &mut output, phase, step);
+                assert_close(&output, &expected, 2e-6);
+                assert_eq!(in_place, output);
+            }
+        }
+    }
+}

@@ -1,3 +1,4 @@
 //! The downlink, sent and received (TS 36.211 §6).
 
 pub(crate) mod crs;
+pub(crate) mod estimate;

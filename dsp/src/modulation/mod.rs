@@ -1,9 +1,16 @@
 //! QPSK to 1024QAM, and their soft demodulation (TS 36.211 §7.1).
 
+mod vector;
+
 use std::fmt;
 use std::iter::zip;
 
 use crate::{Complex32, SOFT_LIMIT, SOFT_PER_NAT, SimdLevel, Soft, bits};
+
+/// A larger ratio of signal to noise counts as this one, so that no product is 0 · ∞.
+const MAX_SNR: f32 = 1e20;
+/// A symbol this many units out is garbage.
+const MAX_POSITION: f32 = 1e15;
 
 /// A square constellation of unit mean energy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -37,22 +44,24 @@ impl fmt::Display for Modulation {
 }
 
 /// Fills `symbols` from the first of the packed `bits`.
-pub fn modulate(_level: SimdLevel, modulation: Modulation, bits: &[u8], symbols: &mut [Complex32]) {
+pub fn modulate(level: SimdLevel, modulation: Modulation, bits: &[u8], symbols: &mut [Complex32]) {
     assert!(8 * bits.len() >= modulation.bits() * symbols.len());
-    modulate_plain(modulation.bits() / 2, bits, symbols);
+    select!(level, modulate_plain(modulation.bits() / 2, bits, symbols),
+        simd => vector::modulate(simd, modulation, bits, symbols));
 }
 
 /// Writes the max-log likelihood ratios of unbiased `symbols`, where `snr[i]` is the inverse of the
-/// noise variance of `symbols[i]`. A NaN in either gives zeros.
+/// noise variance of `symbols[i]`. A NaN in either, or an infinite symbol, gives zeros.
 pub fn demodulate(
-    _level: SimdLevel,
+    level: SimdLevel,
     modulation: Modulation,
     symbols: &[Complex32],
     snr: &[f32],
     soft: &mut [Soft],
 ) {
     assert!(snr.len() == symbols.len() && soft.len() == modulation.bits() * symbols.len());
-    demodulate_plain(modulation.bits() / 2, symbols, snr, soft);
+    select!(level, demodulate_plain(modulation.bits() / 2, symbols, snr, soft),
+        simd => vector::demodulate(simd, modulation, symbols, snr, soft));
 }
 
 /// With `depth` bits on each axis, the points lie at odd multiples of this: 1/√2, 1/√10, … 1/√682.
@@ -84,16 +93,22 @@ fn modulate_plain(depth: usize, bits: &[u8], symbols: &mut [Complex32]) {
 fn demodulate_plain(depth: usize, symbols: &[Complex32], snr: &[f32], soft: &mut [Soft]) {
     let (unit, limit) = (unit(depth), f32::from(SOFT_LIMIT));
     for ((symbol, snr), soft) in zip(zip(symbols, snr), soft.chunks_exact_mut(2 * depth)) {
-        let gain = snr * (4.0 * unit * unit * SOFT_PER_NAT);
+        let gain =
+            if *snr > 0.0 { snr.min(MAX_SNR) * (4.0 * unit * unit * SOFT_PER_NAT) } else { 0.0 };
         for (axis, part) in [symbol.re, symbol.im].into_iter().enumerate() {
             let mut position = part * unit.recip();
+            let usable = position.abs() < MAX_POSITION;
             for bit in 0..depth {
                 let points = (1 << (depth - 1 - bit)) as f32;
                 let inner = (0.5 * position.abs()).floor().min(points - 1.0);
                 let ratio = ((inner + 1.0) * (position.abs() - inner)).copysign(position) * gain;
-                soft[2 * bit + axis] = ratio.clamp(-limit, limit).round_ties_even() as Soft;
+                let ratio = if usable { ratio.clamp(-limit, limit) } else { 0.0 };
+                soft[2 * bit + axis] = ratio.round_ties_even() as Soft;
                 position = points - position.abs();
             }
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -2,22 +2,25 @@
 //!
 //! Symbols go out in pairs on two ports. Of four ports, 0 and 2 take turns with 1 and 3.
 
+mod vector;
+
 use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 use crate::{Complex32, SimdLevel};
 
+const MAX_ANTENNAS: usize = 4;
 /// Keeps divisions finite when a channel or a noise variance is zero.
 const TINY: f32 = 1e-30;
 
 /// Spreads `symbols` over 1, 2 or 4 `ports` of the same length, which is even unless there is one
 /// port. Together the ports send the energy of the symbols.
-pub fn precode(_level: SimdLevel, symbols: &[Complex32], ports: &mut [&mut [Complex32]]) {
+pub fn precode(level: SimdLevel, symbols: &[Complex32], ports: &mut [&mut [Complex32]]) {
     assert!(ports.iter().all(|port| port.len() == symbols.len()));
     if let [port] = ports {
         return port.copy_from_slice(symbols);
     }
     assert!(matches!(ports.len(), 2 | 4) && symbols.len().is_multiple_of(2));
-    precode_plain(symbols, ports);
+    select!(level, precode_plain(symbols, ports), simd => vector::precode(simd, symbols, ports));
 }
 
 /// Undoes [`precode`] for 1 to 4 antennas: writes unbiased `symbols` and the inverse of the noise
@@ -27,7 +30,7 @@ pub fn precode(_level: SimdLevel, symbols: &[Complex32], ports: &mut [&mut [Comp
 /// One port gives maximum-ratio combining. Where the channel differs across a pair, its two symbols
 /// leak into each other, and are separated with least mean-square error. A zero channel gives zeros.
 pub fn combine(
-    _level: SimdLevel,
+    level: SimdLevel,
     received: &[&[Complex32]],
     channel: &[&[Complex32]],
     noise: &[f32],
@@ -35,14 +38,18 @@ pub fn combine(
     snr: &mut [f32],
 ) {
     let (antennas, ports) = (received.len(), channel.len() / received.len());
-    assert!(noise.len() == antennas && channel.len() == ports * antennas);
+    assert!(
+        antennas <= MAX_ANTENNAS && noise.len() == antennas && channel.len() == ports * antennas
+    );
     assert!(received.iter().chain(channel).all(|plane| plane.len() == symbols.len()));
     assert!(snr.len() == symbols.len());
     if ports == 1 {
-        return maximum_ratio_plain(received, channel, noise, symbols, snr);
+        return select!(level, maximum_ratio_plain(received, channel, noise, symbols, snr),
+            simd => vector::maximum_ratio(simd, received, channel, noise, symbols, snr));
     }
     assert!(matches!(ports, 2 | 4) && symbols.len().is_multiple_of(2));
-    combine_plain(received, channel, noise, symbols, snr);
+    select!(level, combine_plain(received, channel, noise, symbols, snr),
+        simd => vector::combine(simd, received, channel, noise, symbols, snr));
 }
 
 /// The two of `ports` that send the pair numbered `pair`.
@@ -113,3 +120,6 @@ fn combine_plain(
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

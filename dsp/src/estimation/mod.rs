@@ -1,0 +1,145 @@
+//! Channel and noise estimation from pilots. The standard leaves the method to the receiver.
+
+mod filter;
+mod profile;
+
+use std::iter::zip;
+
+use fearless_simd::prelude::*;
+use fearless_simd_macros::simd;
+
+use crate::lanes::{Lanes, block_starts};
+use crate::{Complex32, SimdLevel};
+
+pub use filter::{FrequencyFilter, Noise};
+
+/// Writes the raw channel at every `spacing`-th element of `row`: the element times the conjugate
+/// of the `reference` that was sent there, whose magnitude is 1.
+pub fn despread(
+    level: SimdLevel,
+    row: &[Complex32],
+    spacing: usize,
+    reference: &[Complex32],
+    pilots: &mut [Complex32],
+) {
+    assert!(reference.len() == pilots.len() && row.len().div_ceil(spacing) >= pilots.len());
+    select!(level, despread_plain(row, spacing, reference, pilots),
+        simd => despread_lanes(simd, row, spacing, reference, pilots));
+}
+
+/// Σ |`values[i]`|².
+pub fn energy(level: SimdLevel, values: &[Complex32]) -> f32 {
+    select!(level, energy_plain(values), simd => energy_lanes(simd, values))
+}
+
+/// Σ |`row[i * spacing]` − `pilots[i]`|².
+pub fn distance(level: SimdLevel, row: &[Complex32], spacing: usize, pilots: &[Complex32]) -> f32 {
+    assert!(row.len().div_ceil(spacing) >= pilots.len());
+    select!(level, distance_plain(row, spacing, pilots),
+        simd => distance_lanes(simd, row, spacing, pilots))
+}
+
+/// Writes the sum of `terms`, each a real weight and a row as long as `sum`.
+pub fn weighted_sum(level: SimdLevel, terms: &[(f32, &[Complex32])], sum: &mut [Complex32]) {
+    assert!(terms.iter().all(|(_, row)| row.len() == sum.len()));
+    select!(level, weighted_sum_plain(terms, sum), simd => weighted_sum_lanes(simd, terms, sum));
+}
+
+fn despread_plain(
+    row: &[Complex32],
+    spacing: usize,
+    reference: &[Complex32],
+    pilots: &mut [Complex32],
+) {
+    for (i, (pilot, sent)) in zip(pilots, reference).enumerate() {
+        *pilot = row[i * spacing] * sent.conj();
+    }
+}
+
+fn energy_plain(values: &[Complex32]) -> f32 {
+    values.iter().map(Complex32::norm_sqr).sum()
+}
+
+fn distance_plain(row: &[Complex32], spacing: usize, pilots: &[Complex32]) -> f32 {
+    zip(row.iter().step_by(spacing), pilots).map(|(a, b)| (a - b).norm_sqr()).sum()
+}
+
+fn weighted_sum_plain(terms: &[(f32, &[Complex32])], sum: &mut [Complex32]) {
+    for (i, value) in sum.iter_mut().enumerate() {
+        *value = terms.iter().map(|(weight, row)| row[i] * weight).sum();
+    }
+}
+
+#[inline(always)]
+fn load_spaced<S: Simd>(simd: S, row: &[Complex32], spacing: usize) -> Lanes<S> {
+    Lanes(S::u64s::from_fn(simd, |lane| bytemuck::cast(row[lane * spacing])).bitcast())
+}
+
+#[simd]
+fn despread_lanes<S: Simd>(
+    simd: S,
+    row: &[Complex32],
+    spacing: usize,
+    reference: &[Complex32],
+    pilots: &mut [Complex32],
+) {
+    if pilots.len() < Lanes::<S>::LEN {
+        return despread_plain(row, spacing, reference, pilots);
+    }
+    for at in block_starts(pilots.len(), Lanes::<S>::LEN) {
+        let received = load_spaced(simd, &row[at * spacing..], spacing);
+        received.mul_conj(Lanes::load(simd, &reference[at..])).store(&mut pilots[at..]);
+    }
+}
+
+#[simd]
+fn energy_lanes<S: Simd>(simd: S, values: &[Complex32]) -> f32 {
+    let mut vectors = values.chunks_exact(Lanes::<S>::LEN);
+    let mut sum = Lanes::zero(simd).0;
+    for vector in &mut vectors {
+        let parts = Lanes::load(simd, vector).0;
+        sum = parts.mul_add(parts, sum);
+    }
+    sum.reduce_sum() + energy_plain(vectors.remainder())
+}
+
+#[simd]
+fn distance_lanes<S: Simd>(
+    simd: S,
+    row: &[Complex32],
+    spacing: usize,
+    pilots: &[Complex32],
+) -> f32 {
+    let mut vectors = pilots.chunks_exact(Lanes::<S>::LEN);
+    let (mut sum, mut row) = (Lanes::zero(simd).0, row);
+    for vector in &mut vectors {
+        let parts = (load_spaced(simd, row, spacing) - Lanes::load(simd, vector)).0;
+        sum = parts.mul_add(parts, sum);
+        row = row.get(Lanes::<S>::LEN * spacing..).unwrap_or_default();
+    }
+    sum.reduce_sum() + distance_plain(row, spacing, vectors.remainder())
+}
+
+#[simd]
+fn weighted_sum_lanes<S: Simd>(simd: S, terms: &[(f32, &[Complex32])], sum: &mut [Complex32]) {
+    const VECTORS: usize = 6;
+    let step = VECTORS * Lanes::<S>::LEN;
+    if sum.len() < step {
+        return weighted_sum_plain(terms, sum);
+    }
+    for at in block_starts(sum.len(), step) {
+        let mut totals = [Lanes::zero(simd); VECTORS];
+        for &(weight, row) in terms {
+            for (total, values) in zip(&mut totals, row[at..][..step].chunks_exact(Lanes::<S>::LEN))
+            {
+                total.0 = Lanes::load(simd, values).0.mul_add(weight, total.0);
+            }
+        }
+        for (total, values) in zip(totals, sum[at..][..step].chunks_exact_mut(Lanes::<S>::LEN)) {
+            total.store(values);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;
