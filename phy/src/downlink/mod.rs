@@ -2,3 +2,5 @@
 
 pub(crate) mod crs;
 pub(crate) mod estimate;
+pub(crate) mod pbch;
+pub(crate) mod synchronisation;
