@@ -2,16 +2,30 @@
 //!
 //! An occasion is a TTI in which one UE may send. The UE's transmitter maps its content onto a grid,
 //! and the base station's receiver reads the same occasion back from the demodulated one.
+//! [`Generator`] and [`Monitor`] run the two over a scenario's `[[uplink]]` entries.
 
+mod demodulator;
+mod detection;
+mod generator;
 mod grant;
 pub(crate) mod hopping;
+mod monitor;
 mod occasion;
 pub(crate) mod pusch;
+mod receiver;
 pub(crate) mod spucch;
 pub(crate) mod srs;
+#[cfg(test)]
+mod tests;
+mod transmitter;
 
+pub(crate) use demodulator::Demodulator;
+pub use generator::Generator;
 pub(crate) use grant::{Allocations, Grant, Initial};
+pub use monitor::{Event, Monitor};
 pub use occasion::HarqAck;
 pub(crate) use occasion::{Channel, Content, Entry, Message, Occasion, Refusal};
-pub(crate) use pusch::Transmission;
+pub(crate) use pusch::{Transmission, max_block_bits};
+pub(crate) use receiver::{Receiver, Report};
 pub(crate) use spucch::{is_sr_occasion, pusch_prbs};
+pub(crate) use transmitter::Transmitter;

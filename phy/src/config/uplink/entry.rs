@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::grant::{GrantSettings, InitialSettings, explain, unless_zero};
+use super::link::require_fdd;
 use crate::config::key::{Checked, Key};
 use crate::config::{CellConfig, UeConfig};
 use crate::time::{Tti, TtiLength};
@@ -39,28 +40,6 @@ struct SendSettings {
     cqi: Option<String>,
     sr: Option<bool>,
     payload: Option<String>,
-}
-
-/// Refuses, by name, a UE whose uplink cannot carry both HARQ-ACK and data.
-pub(crate) fn require_link(cell: &CellConfig, ues: &[UeConfig]) -> Checked<()> {
-    require_fdd(cell)?;
-    for (index, ue) in ues.iter().enumerate() {
-        let key = Key::root("ue").item(index);
-        if ue.ul_tti != TtiLength::Subslot {
-            return Err(key.at("ul_tti").not_built(ue.ul_tti.to_string(), "\"subslot\""));
-        }
-        if ue.ul_tm != 1 {
-            return Err(key.at("ul_tm").not_built(ue.ul_tm, 1));
-        }
-    }
-    Ok(())
-}
-
-fn require_fdd(cell: &CellConfig) -> Checked<()> {
-    match cell.tdd {
-        None => Ok(()),
-        Some(_) => Err(Key::root("cell").at("duplex").not_built("tdd", "\"fdd\" on the uplink")),
-    }
 }
 
 /// Refuses the first of the `keys` that is present.

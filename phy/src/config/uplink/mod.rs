@@ -4,6 +4,7 @@ mod assign;
 mod cell;
 mod entry;
 mod grant;
+mod link;
 mod schedule;
 mod spucch;
 mod spusch;
@@ -12,7 +13,8 @@ mod tests;
 
 pub(crate) use assign::assign_spucch;
 pub(crate) use cell::{CellUplink, CellUplinkSettings};
-pub(crate) use entry::{EntrySettings, require_link};
+pub(crate) use entry::EntrySettings;
+pub(crate) use link::require_link;
 pub(crate) use schedule::check_entries;
 pub(crate) use spucch::{Spucch, SpucchSettings};
 pub(crate) use spusch::{Spusch, SpuschSettings};

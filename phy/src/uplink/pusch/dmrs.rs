@@ -1,5 +1,7 @@
 //! Where the DMRS lies, and how subslots share one (TS 36.211 §5.5.2.1, TS 36.213 §8.0).
 
+use std::ops::Range;
+
 use stti_dsp::base_sequence::Sequence;
 
 use super::Transmission;
@@ -28,7 +30,7 @@ fn patterns(tti: Tti) -> &'static [Option<usize>] {
 }
 
 /// The values that the grant's DMRS pattern can have in `tti`.
-pub(crate) fn dmrs_patterns(tti: Tti) -> std::ops::Range<usize> {
+pub(crate) fn dmrs_patterns(tti: Tti) -> Range<usize> {
     0..patterns(tti).len()
 }
 

@@ -2,6 +2,7 @@
 
 use stti_dsp::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qpsk};
 
+use crate::Bandwidth;
 use crate::time::TtiLength;
 use crate::transport::size::{self, TbsIndex};
 use crate::uplink::Initial;
@@ -40,4 +41,11 @@ pub(super) fn block_bits(initial: &Initial, length: TtiLength, has_256qam: bool)
         (TtiLength::Subslot, _) => 6,
     };
     Some(size::scaled_block_bits(whole, (1, share), 1, TbsIndex::LAST))
+}
+
+/// The largest block of one layer, for sizing buffers.
+pub(crate) fn max_block_bits(bandwidth: Bandwidth, length: TtiLength) -> usize {
+    let (mcs, rb_count) = (LAST_EXPLICIT, bandwidth.prbs());
+    let largest = Initial { mcs, rb_count, data_symbols: 2, latest_mcs: mcs };
+    block_bits(&largest, length, true).expect("the tables cover every bandwidth")
 }

@@ -5,10 +5,11 @@ use std::ops::Range;
 use stti_dsp::base_sequence::Sequence;
 use stti_dsp::modulation::Modulation;
 
-use super::{HARQ_PROCESSES, dmrs, mcs};
+use super::{HARQ_PROCESSES, dmrs, harq_ack, mcs};
 use crate::carrier::PRB_SUBCARRIERS;
 use crate::config::{CellConfig, UeConfig};
 use crate::time::{Tti, TtiLength};
+use crate::transport::Codeword;
 use crate::uplink::{Allocations, Grant, Initial, Refusal};
 
 /// A PUSCH transmission that the standard allows.
@@ -95,9 +96,25 @@ impl Transmission {
         self.data_mask.count_ones() as usize
     }
 
-    /// G: the coded bits, of which HARQ-ACK overwrites a few.
+    /// G: the coded bits, of which HARQ-ACK overwrites some.
     pub fn channel_bits(&self) -> usize {
         self.data_symbol_count() * self.subcarriers().len() * self.modulation.bits()
+    }
+
+    /// The channel bits that `harq_ack_bits` leave to the block, which decide its code rate.
+    pub fn data_bits(&self, harq_ack_bits: usize) -> usize {
+        self.channel_bits() - harq_ack::symbol_count(self, harq_ack_bits) * self.modulation.bits()
+    }
+
+    pub(super) fn codeword(&self) -> Codeword {
+        Codeword {
+            block_bits: self.block_bits,
+            modulation: self.modulation,
+            layers: 1,
+            coded_bits: self.channel_bits(),
+            redundancy_version: self.grant.rv,
+            soft_buffer_bits: None,
+        }
     }
 }
 

@@ -1,0 +1,84 @@
+//! From the base station's samples to its grid, one symbol at a time (TS 36.211 §5.6).
+
+use std::iter::zip;
+
+use stti_dsp::{Complex32, Planes, SimdLevel, ofdm};
+
+use crate::Numerology;
+use crate::config::CellConfig;
+use crate::grid::Grid;
+use crate::time::{SUBFRAME_SYMBOLS, Subframe};
+
+/// Demodulates at a fixed timing: sample 0 starts the cell's first subframe.
+#[derive(Clone, Debug)]
+pub(crate) struct Demodulator {
+    numerology: Numerology,
+    ofdm: ofdm::Demodulator,
+    window: Planes,
+    grid: Grid,
+    subframe: Subframe,
+    symbol: usize,
+    /// Samples still to pass before the next window, and those of it that have come.
+    skip: usize,
+    filled: usize,
+}
+
+impl Demodulator {
+    pub fn new(level: SimdLevel, cell: &CellConfig, antennas: usize) -> Self {
+        let numerology = Numerology::of(cell.carrier.bandwidth);
+        let (size, subcarriers) = (numerology.fft_size(), cell.carrier.bandwidth.subcarriers());
+        Self {
+            numerology,
+            ofdm: ofdm::Demodulator::new(level, ofdm::Link::Uplink, size, subcarriers),
+            window: Planes::new(antennas, size),
+            grid: Grid::new(antennas, subcarriers),
+            subframe: cell.first_subframe,
+            symbol: 0,
+            skip: numerology.prefix_samples(0) - early_samples(size),
+            filled: 0,
+        }
+    }
+
+    /// Takes equally many samples of each antenna, and calls `finished` for each symbol that they
+    /// complete. The grid then holds the subframe up to that symbol.
+    pub fn push(
+        &mut self,
+        samples: &[&[Complex32]],
+        mut finished: impl FnMut(Subframe, usize, &Grid),
+    ) {
+        assert_eq!(samples.len(), self.grid.antennas());
+        let (length, size) = (samples[0].len(), self.numerology.fft_size());
+        assert!(samples.iter().all(|antenna| antenna.len() == length));
+        let mut next = 0;
+        while next < length {
+            let skipped = self.skip.min(length - next);
+            self.skip -= skipped;
+            let taken = next + skipped..length.min(next + skipped + size - self.filled);
+            next = taken.end;
+            let windows = self.window.views_mut(self.filled..self.filled + taken.len());
+            zip(windows, samples).for_each(|(to, from)| to.copy_from_slice(&from[taken.clone()]));
+            self.filled += taken.len();
+            if self.filled == size {
+                for (window, row) in
+                    zip(self.window.views(0..size), self.grid.rows_mut(self.symbol))
+                {
+                    self.ofdm.demodulate(window, early_samples(size) as f32, row);
+                }
+                finished(self.subframe, self.symbol, &self.grid);
+                self.advance();
+            }
+        }
+    }
+
+    fn advance(&mut self) {
+        self.symbol = (self.symbol + 1) % SUBFRAME_SYMBOLS;
+        self.subframe = self.subframe.after((self.symbol == 0).into());
+        (self.skip, self.filled) = (self.numerology.prefix_samples(self.symbol), 0);
+    }
+}
+
+/// The window starts 1.04 µs inside the prefix, which leaves paths from that early to 3.6 µs late free
+/// of interference between symbols.
+fn early_samples(fft_size: usize) -> usize {
+    fft_size / 64
+}

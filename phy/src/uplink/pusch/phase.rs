@@ -1,0 +1,98 @@
+//! The phase that a frequency error adds between the DMRS and a data symbol. A short TTI has only one
+//! DMRS, so the phase has to come from decisions on the data. The method is ours.
+
+use std::f32::consts::TAU;
+
+use stti_dsp::modulation::Modulation;
+use stti_dsp::{Complex32, SimdLevel, shift};
+
+/// What 100 Hz turns in one symbol, in radians.
+const EXPECTED_DRIFT: f32 = TAU * 100.0 / 14e3;
+/// The share of the noise below which the expected error is left alone.
+const NEGLIGIBLE: f32 = 0.1;
+const SAMPLE_SYMBOLS: usize = 96;
+const REFINEMENTS: usize = 2;
+
+/// The levels of the real or the imaginary part of a constellation.
+#[derive(Clone, Copy)]
+pub(super) struct Axis {
+    pub count: usize,
+    /// Half the distance between neighbours.
+    unit: f32,
+}
+
+impl Axis {
+    pub fn of(modulation: Modulation) -> Self {
+        let count = 1 << (modulation.bits() / 2);
+        Self { count, unit: (1.5 / (count * count - 1) as f32).sqrt() }
+    }
+
+    /// The highest level.
+    pub fn edge(self) -> f32 {
+        (self.count - 1) as f32 * self.unit
+    }
+
+    pub fn levels(self) -> impl Iterator<Item = f32> {
+        (0..self.count).map(move |index| self.level(index))
+    }
+
+    pub fn nearest(self, value: f32) -> f32 {
+        let steps = value * (0.5 / self.unit) + (self.count / 2) as f32;
+        self.level((steps as u8 as usize).min(self.count - 1))
+    }
+
+    fn level(self, index: usize) -> f32 {
+        (2 * index as u8) as f32 * self.unit - self.edge()
+    }
+}
+
+/// Follows the phase through the data symbols of one transmission.
+pub(super) struct Tracker {
+    level: SimdLevel,
+    axis: Axis,
+    /// Radians per SC-FDMA symbol.
+    drift: f32,
+}
+
+impl Tracker {
+    pub fn new(level: SimdLevel, modulation: Modulation) -> Self {
+        Self { level, axis: Axis::of(modulation), drift: 0.0 }
+    }
+
+    /// Turns back the equalised `symbols` of the SC-FDMA symbol that lies `distance` after the DMRS.
+    pub fn correct(&mut self, distance: f32, snr: f32, symbols: &mut [Complex32]) {
+        if (EXPECTED_DRIFT * distance).powi(2) * snr < NEGLIGIBLE {
+            return;
+        }
+        let sample = &symbols[..symbols.len().min(SAMPLE_SYMBOLS)];
+        // Decisions pull the phase in only from as far as keeps the corners in their regions.
+        let reach = self.axis.unit / self.axis.edge();
+        let steps = (EXPECTED_DRIFT * distance.abs() / reach).round() as i32;
+        let starts = (-steps..=steps).map(|step| self.drift * distance + step as f32 * reach);
+        let fits = starts.map(|start| self.fit(sample, start));
+        let best = fits.min_by(|one, other| one.error.total_cmp(&other.error));
+        let start = best.expect("there is always the start without a step").phase;
+        let phase = (0..REFINEMENTS).fold(start, |phase, _| self.fit(sample, phase).phase);
+        self.drift = phase / distance;
+        shift::rotate(self.level, symbols, f64::from(-phase / TAU), 0.0);
+    }
+
+    fn fit(&self, symbols: &[Complex32], phase: f32) -> Fit {
+        let back = Complex32::cis(-phase);
+        let (mut correlation, mut energy) = (Complex32::ZERO, 0.0);
+        for turned in symbols.iter().map(|symbol| symbol * back) {
+            let decided =
+                Complex32::new(self.axis.nearest(turned.re), self.axis.nearest(turned.im));
+            correlation += turned * decided.conj();
+            energy += decided.norm_sqr();
+        }
+        Fit { phase: phase + correlation.arg(), error: energy - 2.0 * correlation.norm() }
+    }
+}
+
+/// The best phase for one set of decisions.
+struct Fit {
+    phase: f32,
+    /// The squared error that remains, less the energy of the symbols.
+    error: f32,
+}
