@@ -121,10 +121,14 @@ impl Words {
 
     #[inline(always)]
     fn advance(&mut self, bits: usize) {
-        let at = |x: u128, delay: u32| (x << delay >> 64) as u64;
         let Self { x1, x2 } = *self;
-        let next1 = at(x1, 4) ^ at(x1, 16);
-        let next2 = at(x2, 4) ^ at(x2, 8) ^ at(x2, 12) ^ at(x2, 16);
+        // New bits are sums of the bits 4 and 16 places from the top, or 4, 8, 12 and 16. The halves
+        // are shifted apart, since shifts across words are slow.
+        let (high, low) = ((x1 >> 64) as u64, x1 as u64);
+        let next1 = (high ^ high << 12) << 4 ^ (low ^ low >> 12) >> 48;
+        let (high, low) = ((x2 >> 64) as u64, x2 as u64);
+        let (high, low) = (high ^ high << 4, low ^ low >> 4);
+        let next2 = (high ^ high << 8) << 4 ^ (low ^ low >> 8) >> 48;
         self.x1 = x1 << bits | u128::from(next1) >> (64 - bits);
         self.x2 = x2 << bits | u128::from(next2) >> (64 - bits);
     }

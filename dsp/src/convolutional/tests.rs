@@ -1,3 +1,5 @@
+use std::iter::zip;
+
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
@@ -58,15 +60,33 @@ fn every_level_decodes_like_the_twin_and_allocates_nothing() {
     }
 }
 
-/// A wrong message that fits the input better than the right one defeats any decoder, so those
-/// errors are a lower bound on the errors of maximum-likelihood decoding.
+/// The correlation of the most likely message: a search from each state back to the same state.
+fn best_correlation(bits: usize, soft: &[Soft]) -> i32 {
+    let mut branches = vec![[0; 128]; bits];
+    let buffer = (0..3).flat_map(|stream| interleaved_order(bits).map(move |k| (stream, k)));
+    for ((stream, k), &soft) in zip(buffer.cycle(), soft) {
+        for (history, branch) in zip(0..128, &mut branches[k]) {
+            *branch += i32::from(if output(history, stream) == 0 { soft } else { -soft });
+        }
+    }
+    let from = |start| {
+        let first = std::array::from_fn(|state| if state == start { 0 } else { i32::MIN / 2 });
+        branches.iter().fold(first, |metrics: [i32; 64], branch| {
+            std::array::from_fn(|to| {
+                (metrics[to / 2] + branch[to]).max(metrics[to / 2 + 32] + branch[to + 64])
+            })
+        })[start]
+    };
+    (0..64).map(from).max().unwrap()
+}
+
 #[test]
 fn errors_are_nearly_all_those_of_maximum_likelihood() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
     let mut decoder = Decoder::new(SimdLevel::detect(), 60);
-    for (bits, coded_bits, sigma) in
-        [(40, 120, 1.0), (56, 144, 0.92), (48, 72, 0.62), (58, 72, 0.5)]
-    {
+    // The last figure is the excess allowed, in per cent.
+    let cases = [(40, 120, 1.0, 15), (56, 144, 0.92, 15), (56, 112, 0.78, 15), (48, 72, 0.62, 40)];
+    for (bits, coded_bits, sigma, excess) in cases {
         let (mut errors, mut unavoidable) = (0, 0);
         for _ in 0..10_000 {
             let message = random_message(&mut rng, bits);
@@ -76,15 +96,13 @@ fn errors_are_nearly_all_those_of_maximum_likelihood() {
             let soft: Vec<_> = sent.iter().map(|&s| receive(s).round() as Soft).collect();
             decoder.decode(bits, &[&soft]);
             if decoder.message(0) != message {
-                let fit = |signs: &[Soft]| -> i32 {
-                    std::iter::zip(signs, &soft).map(|(sign, soft)| i32::from(sign * soft)).sum()
-                };
+                let correlation =
+                    zip(&sent, &soft).map(|(sign, soft)| i32::from(sign * soft)).sum();
                 errors += 1;
-                unavoidable +=
-                    u32::from(fit(&signs(decoder.message(0), bits, coded_bits)) >= fit(&sent));
+                unavoidable += u32::from(best_correlation(bits, &soft) > correlation);
             }
         }
-        println!("{bits} in {coded_bits} bits: {errors} errors, {unavoidable} unavoidable");
-        assert!((50..1000).contains(&errors) && errors <= 2 * unavoidable);
+        assert!(errors > 100, "{errors} errors are too few to compare");
+        assert!(100 * errors <= (100 + excess) * unavoidable, "{errors} for {unavoidable}");
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! The encoder's state is unknown but the same at both ends, so the trellis is a ring. The search
 //! joins the ring some way before the message and leaves it some way after. A state is the last six
-//! inputs, the newest lowest; all 64 are updated at once, so the cost is per candidate and none is
+//! inputs, the newest highest; all 64 are updated at once, so the cost is per candidate and none is
 //! wasted on empty lanes.
 
 use std::iter::zip;
@@ -23,7 +23,12 @@ const RECENTRE_STEPS: usize = 8;
 
 /// The steps searched on either side of the message. Paths of a punctured code merge later.
 fn margin(bits: usize, coded_bits: usize) -> usize {
-    if coded_bits >= 2 * bits { 40 } else { MAX_MARGIN }
+    match 2 * coded_bits / bits {
+        5.. => 32,
+        4 => 40,
+        3 => 64,
+        _ => MAX_MARGIN,
+    }
 }
 const MAX_MARGIN: usize = 80;
 
@@ -41,7 +46,7 @@ pub struct Decoder {
     sums: Box<[i32]>,
     /// The three soft bits of each step.
     steps: Box<[[Soft; 3]]>,
-    /// Per step, bit [`slot`]`(state)` is the oldest input of the best predecessor of `state`.
+    /// Per step, bit s is the oldest input of the best predecessor of state s.
     survivors: Box<[u64]>,
     messages: Box<[u8]>,
 }
@@ -99,9 +104,11 @@ impl Decoder {
         }
         let magnitudes = sums.iter().fold(0, |all, sum| all | sum.unsigned_abs());
         let shift = (u32::BITS - magnitudes.leading_zeros()).saturating_sub(SOFT_BITS);
-        for (stream, sums) in sums.chunks_exact(self.bits).enumerate() {
-            zip(&self.order, sums)
-                .for_each(|(&k, sum)| self.steps[k][stream] = (sum >> shift) as Soft);
+        let (first, rest) = sums.split_at(self.bits);
+        let (second, third) = rest.split_at(self.bits);
+        for (&k, (first, (second, third))) in zip(&self.order, zip(first, zip(second, third))) {
+            let scale = |sum: &i32| (sum >> shift) as Soft;
+            self.steps[k] = [scale(first), scale(second), scale(third)];
         }
     }
 
@@ -113,46 +120,40 @@ impl Decoder {
             let soft = self.steps[(step + self.bits - margin % self.bits) % self.bits];
             *survivors = 0;
             metrics = std::array::from_fn(|state| {
-                let [zero, one] = [state, state | 1 << MEMORY].map(|history| {
-                    let term = |stream| i32::from(sign(history, stream) * soft[stream]);
-                    metrics[history >> 1] + (0..3).map(term).sum::<i32>()
+                let [zero, one] = [2 * state, 2 * state + 1].map(|branch| {
+                    let term = |stream| i32::from(sign(branch, stream) * soft[stream]);
+                    metrics[branch % 64] + (0..3).map(term).sum::<i32>()
                 });
-                *survivors |= u64::from(one > zero) << slot(state);
+                *survivors |= u64::from(one > zero) << state;
                 zero.max(one)
             });
         }
         (0..64).min_by_key(|&state| -metrics[state]).unwrap_or(0)
     }
 
+    /// The decision of a step is the input of six steps before it.
     fn trace_back(&mut self, state: usize, margin: usize, candidate: usize) {
         let bytes = self.bits.div_ceil(8);
         let message = &mut self.messages[candidate * bytes..][..bytes];
-        let (inside, after) = self.survivors[margin..][..self.bits + margin].split_at(self.bits);
-        let back = |state: usize, survivors: &u64| {
-            state >> 1 | ((survivors >> slot(state) & 1) as usize) << (MEMORY - 1)
-        };
-        let mut state = after.iter().rfold(state, back);
-        for (byte, steps) in zip(message, inside.chunks(8)).rev() {
-            *byte = steps.iter().rfold(0, |byte, survivors| {
-                let input = state as u8 & 1;
-                state = back(state, survivors);
-                byte >> 1 | input << 7
-            });
+        let survivors = &self.survivors[margin + MEMORY..self.bits + 2 * margin];
+        let (inside, after) = survivors.split_at(self.bits);
+        // The state is the low six bits of the path, which grows at that end.
+        let back = |path: u64, survivors: &u64| path << 1 | survivors >> (path % 64) & 1;
+        let mut path = after.iter().rfold(state as u64, back);
+        for (bytes, steps) in zip(message.chunks_mut(8), inside.chunks(64)).rev() {
+            path = steps.iter().rfold(path, back);
+            let word = path.reverse_bits() & u64::MAX << (64 - steps.len());
+            zip(bytes, word.to_be_bytes()).for_each(|(byte, value)| *byte = value);
         }
     }
 }
 
-/// Even states come first, as the butterflies produce them.
-#[inline(always)]
-fn slot(state: usize) -> usize {
-    state >> 1 | (state & 1) << (MEMORY - 1)
+/// What a branch sends. Its seven bits are the new state, then the input that leaves the register.
+const fn sign(branch: usize, stream: usize) -> Soft {
+    1 - 2 * output((branch as u8).reverse_bits() >> 1, stream) as Soft
 }
 
-const fn sign(history: usize, stream: usize) -> Soft {
-    1 - 2 * output(history as u8, stream) as Soft
-}
-
-/// `[stream][j]`: the sign sent on the branch from state j to state 2j.
+/// `[stream][j]`: the sign sent on the branch from state 2j to state j.
 const SIGNS: [[Soft; 32]; 3] = {
     let mut signs = [[0; 32]; 3];
     let mut entry = 0;
@@ -163,25 +164,27 @@ const SIGNS: [[Soft; 32]; 3] = {
     signs
 };
 
-/// States j and j + 32 lead to 2j and 2j + 1. Every generator taps both ends of the register, so
+/// States 2j and 2j + 1 lead to j and j + 32. Every generator taps both ends of the register, so
 /// the four branches of such a butterfly share one metric but for its sign.
 #[simd]
 fn search_lanes<S: Simd>(simd: S, decoder: &mut Decoder, soft: &[Soft], margin: usize) -> usize {
     decoder.dematch(soft);
     let steps = &decoder.steps[..decoder.bits];
-    let signs = SIGNS.map(|signs| i16x32::load_array(simd, signs));
+    let signs = |stream: usize| i16x32::load_array(simd, SIGNS[stream]);
+    let first_lane = i16x32::splat(simd, i16::from_ne_bytes([0, 1])).to_bytes();
     let (mut low, mut high) = (i16x32::splat(simd, 0), i16x32::splat(simd, 0));
     let mut k = (steps.len() - margin % steps.len()) % steps.len();
     for run in decoder.survivors[..steps.len() + 2 * margin].chunks_mut(RECENTRE_STEPS) {
-        let centre = i16x32::splat(simd, low[0]);
+        let centre = low.swizzle_dyn(first_lane);
         (low, high) = (low - centre, high - centre);
         for survivors in run {
-            let branch = signs[0] * steps[k][0] + signs[1] * steps[k][1] + signs[2] * steps[k][2];
+            let branch = signs(0) * steps[k][0] + signs(1) * steps[k][1] + signs(2) * steps[k][2];
             k = if k + 1 == steps.len() { 0 } else { k + 1 };
-            let (even, odd) = ([low + branch, high - branch], [low - branch, high + branch]);
+            let (even, odd) = low.deinterleave(high);
+            let (zero, one) = ([even + branch, odd - branch], [even - branch, odd + branch]);
             *survivors =
-                even[1].simd_gt(even[0]).to_bitmask() | odd[1].simd_gt(odd[0]).to_bitmask() << 32;
-            (low, high) = even[0].max(even[1]).interleave(odd[0].max(odd[1]));
+                zero[1].simd_gt(zero[0]).to_bitmask() | one[1].simd_gt(one[0]).to_bitmask() << 32;
+            (low, high) = (zero[0].max(zero[1]), one[0].max(one[1]));
         }
     }
     let best = low.max(high).reduce_max();

@@ -17,13 +17,14 @@ pub struct SoftBuffer {
     values: Box<[Soft]>,
     /// The block that `values` belongs to, or none after [`Self::clear`].
     block: Option<CodeBlock>,
-    received: usize,
+    /// The longest transmission of each redundancy version.
+    lengths: [usize; 4],
 }
 
 impl SoftBuffer {
     /// An empty buffer for blocks up to `max_size`.
     pub fn new(max_size: BlockSize) -> Self {
-        Self { values: vec![0; padded_length(max_size)].into(), block: None, received: 0 }
+        Self { values: vec![0; padded_length(max_size)].into(), block: None, lengths: [0; _] }
     }
 
     /// Forgets what was received, in constant time.
@@ -31,8 +32,8 @@ impl SoftBuffer {
         self.block = None;
     }
 
-    /// Adds a transmission of any length, saturating. What the buffer holds of a block with another
-    /// size or number of filler bits is dropped first.
+    /// Adds a transmission of any length and of a redundancy version from 0 to 3, saturating. What
+    /// the buffer holds of a block with another size or number of filler bits is dropped first.
     pub fn combine(
         &mut self,
         level: SimdLevel,
@@ -44,10 +45,10 @@ impl SoftBuffer {
         let layout = |block: &CodeBlock| (block.size, block.filler_bits);
         if self.block.as_ref().map(layout) != Some(layout(block)) {
             values.fill(0);
-            self.received = 0;
+            self.lengths = [0; _];
         }
         self.block = Some(*block);
-        self.received = self.received.saturating_add(soft.len());
+        self.lengths[redundancy_version] = self.lengths[redundancy_version].max(soft.len());
         let values = &mut values[MARGIN..];
         select!(level, combine_plain(values, block, redundancy_version, soft), simd => {
             combine_lanes(simd, values, block, redundancy_version, soft)
@@ -59,9 +60,9 @@ impl SoftBuffer {
         self.block.map(|block| (block, &self.values[..padded_length(block.size)]))
     }
 
-    /// The number of soft bits that were added.
+    /// Roughly how many different coded bits were received.
     pub(super) fn received(&self) -> usize {
-        self.received
+        self.lengths.iter().sum()
     }
 }
 

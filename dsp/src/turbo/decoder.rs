@@ -113,8 +113,13 @@ impl Decoder {
 }
 
 /// The extra recursions that carry the metrics far enough across windows of `rows` steps.
+///
+/// Metrics forget how they began after some 32 parity bits, so the more of those are punctured, the
+/// further they must travel. The thresholds come from simulation.
 fn sweeps(bits: usize, received: usize, rows: usize) -> usize {
-    usize::from(rows < 64 || 2 * received < 3 * bits)
+    let parity_bits = (received.saturating_sub(bits) / 2).min(bits);
+    let spanned_by = |windows| windows * rows * parity_bits >= 32 * bits;
+    usize::from(!spanned_by(1)) + usize::from(!spanned_by(10))
 }
 
 impl Borders {
@@ -128,8 +133,8 @@ impl Work {
         for ((stream, k), &soft) in zip(block.entries(), &buffer[MARGIN..]) {
             self.streams[stream][starts[stream] + k] = soft;
         }
-        for stream in 0..2 {
-            self.streams[stream][starts[stream]..][..block.filler_bits].fill(CHANNEL_LIMIT);
+        for (stream, start) in zip(&mut self.streams[..2], starts) {
+            stream[start..][..block.filler_bits].fill(CHANNEL_LIMIT);
         }
     }
 

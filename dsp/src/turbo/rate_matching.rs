@@ -113,6 +113,9 @@ impl CodeBlock {
     /// How many of w₀ … w_(`position` − 1) are not NULL.
     fn entries_before(&self, position: usize) -> usize {
         let (rows, length) = (self.rows(), COLUMNS * self.rows());
+        if position == 3 * length {
+            return position - 3 * self.dummies() - 2 * self.filler_bits;
+        }
         // The NULL entries among the first `outputs` of a matrix that begins with `leading` of them.
         let nulls = |leading: usize, outputs: usize| {
             let (column, row) = (outputs / rows, outputs % rows);
@@ -128,7 +131,6 @@ impl CodeBlock {
             - nulls(leading, position.min(length))
             - nulls(leading, parity.div_ceil(2))
             - nulls(self.dummies() - 1, parity / 2)
-            - usize::from(position == 3 * length)
     }
 
     /// In a block without filler bits, the NULL entries at the top of the permuted columns up to and

@@ -26,9 +26,9 @@ const MAX_PATTERNS: usize = MAX_LANES / 4;
 /// The number of windows. It depends on K alone, so that every CPU computes the same result.
 pub(super) fn lanes(size: BlockSize) -> usize {
     match size.bits() {
-        ..=512 => 8,
-        ..=1536 => 16,
-        _ => MAX_LANES,
+        2048.. => MAX_LANES,
+        bits @ 256.. if bits % 16 == 0 => 16,
+        _ => 8,
     }
 }
 
