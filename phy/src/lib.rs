@@ -9,8 +9,10 @@ pub mod uplink;
 
 mod carrier;
 mod grid;
+mod sync;
 mod transport;
 
 pub use carrier::{
     Bandwidth, Carrier, CellId, CyclicPrefix, Duplex, Numerology, PhichDuration, PhichResource,
 };
+pub use sync::DetectedCell;
