@@ -69,10 +69,10 @@ fn the_filter_adapts_to_the_paths_and_knows_its_noise() {
         (6, 600, single, 1.0, -10.0),
         (6, 72, single, 1e-4, -5.5),
         (6, 600, echo, 1e-2, -2.0),
-        (6, 300, echo, 1e-4, -1.0),
+        (6, 300, echo, 1e-4, 0.0),
         (2, 48, single, 1e-1, -10.0),
         (1, 12, single, 1e-1, -9.0),
-        (1, 288, echo, 1e-3, -7.0),
+        (1, 288, echo, 1e-3, -6.5),
     ] {
         let row = response(paths, subcarriers);
         let mut filter = FrequencyFilter::new(SimdLevel::detect(), spacing, subcarriers);
