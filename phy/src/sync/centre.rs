@@ -61,10 +61,7 @@ impl Centre {
                 }
                 None => history.copy(antenna, first, plane),
             }
-            plane
-                .iter_mut()
-                .filter(|x| !x.norm_sqr().is_finite())
-                .for_each(|x| *x = Complex32::ZERO);
+            blank_spikes(plane);
             let mean = plane.iter().sum::<Complex32>() / length as f32;
             plane.iter_mut().for_each(|sample| *sample -= mean);
             tones.remove(plane);
@@ -273,4 +270,15 @@ impl Centre {
 
 fn add_product(sums: &mut [Complex32], a: &[Complex32], b: &[Complex32]) {
     zip(sums, zip(a, b)).for_each(|(sum, (a, b))| *sum += a * b);
+}
+
+/// Zeroes samples that are not finite, or so large that they would drown all others.
+fn blank_spikes(samples: &mut [Complex32]) {
+    let powers = samples.iter().step_by(7).map(Complex32::norm_sqr);
+    let mut powers: Vec<_> = powers.filter(|power| power.is_finite()).chain([0.0]).collect();
+    let rank = powers.len() * 99 / 100;
+    let limit = (1e3 * *powers.select_nth_unstable_by(rank, f32::total_cmp).1).min(f32::MAX);
+    for sample in samples {
+        *sample = if sample.norm_sqr() <= limit { *sample } else { Complex32::ZERO };
+    }
 }

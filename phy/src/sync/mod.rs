@@ -17,6 +17,8 @@ mod mib;
 mod pilots;
 mod reader;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod timing;
 mod tracker;
 mod watch;
@@ -33,7 +35,7 @@ use crate::carrier::MAX_ANTENNAS;
 use crate::config::CellConfig;
 use crate::grid::Grid;
 use crate::time::Subframe;
-use crate::{Bandwidth, Carrier, CyclicPrefix, Numerology};
+use crate::{Bandwidth, Carrier, CellId, CyclicPrefix, Numerology};
 use cell::Cell;
 use history::History;
 use listing::Listing;
@@ -108,6 +110,8 @@ pub(crate) struct Synchroniser {
     state: State,
     lock: Option<Lock>,
     listing: Listing,
+    /// The cells that were heard beside the first one locked to.
+    neighbours: Vec<CellId>,
 }
 
 /// The resource blocks of a carrier that a stream shows for certain.
@@ -139,6 +143,7 @@ impl Synchroniser {
             history,
             lock: None,
             listing: Listing::default(),
+            neighbours: Vec::new(),
         }
     }
 
@@ -311,33 +316,38 @@ impl Synchroniser {
             cells.iter_mut().find_map(|cell| Some((carrier_of(cell)?, cell)))
         {
             self.start_lock(cell, &carrier, &range, earliest, sink);
+            let ids = cells.iter().map(|cell| cell.identity.id);
+            self.neighbours.extend(ids.filter(|&id| others == Others::All && id != carrier.id));
         }
         cells.iter().for_each(|cell| self.listing.add(cell));
     }
 
-    /// Searches for the tracked cell in the samples before `now`, and moves to it if it has jumped.
+    /// Searches the samples before `now` for the tracked cell, and moves to it if it has jumped.
+    /// Without a scenario, a new cell in its place is taken for a join of two recordings.
     fn look_elsewhere(&mut self, now: i64, sink: &mut dyn FnMut(SyncEvent<'_>)) {
         let State::Tracking(tracker) = &mut self.state else { return };
         let (carrier, seen) = (tracker.carrier, tracker.last_seen.position as i64);
         let end = now.min(self.history.end());
         let range = seen.max(end - self.history.milliseconds(SEARCH_MS))..end;
-        let goal = Goal { wanted: Some(carrier.id), others: Others::None, patient: false };
-        let Some(mut cell) = self.surveyor.survey(&self.history, &range, goal).pop() else {
-            return;
-        };
-
-        let subframes = tracker.timing.subframes_to(cell.timing.start, self.history.fft_size);
-        let frames = (subframes + tracker.subframe.number() as f64) / 10.0;
-        let apart_us = (frames - frames.round()).abs() * 1e4;
-        if apart_us < 3.0 && (cell.timing.cfo_hz - tracker.timing.cfo_hz).abs() < 300.0 {
-            tracker.mark_seen();
-        } else if cell.broadcast.is_some_and(|found| found.carrier == carrier) {
-            // Starting a subframe later than the last lock did rules out going round in circles.
-            let earliest =
-                seen.max(tracker.average().1.start as i64 + self.history.milliseconds(1));
-            let earliest = earliest.max(end - self.history.milliseconds(KEPT_MS));
+        let others = if self.known.is_some() { Others::None } else { Others::UntilOneHasMib };
+        let goal = Goal { wanted: Some(carrier.id), others, patient: false };
+        let mut cells = self.surveyor.survey(&self.history, &range, goal);
+        if cells.iter().any(|cell| tracker.follows(cell)) {
+            return tracker.mark_seen();
+        }
+        // Starting later than the last lock did rules out going round in circles.
+        let earliest = seen
+            .max(tracker.first_seen.position as i64 + self.history.milliseconds(1))
+            .max(end - self.history.milliseconds(KEPT_MS));
+        let successor = cells.iter_mut().find_map(|cell| {
+            let found = cell.broadcast?.carrier;
+            let is_new = self.known.is_none() && !self.neighbours.contains(&found.id);
+            (found == carrier || is_new).then_some((found, cell))
+        });
+        if let Some((carrier, cell)) = successor {
             self.lose(earliest, sink);
-            self.start_lock(&mut cell, &carrier, &range, earliest, sink);
+            self.start_lock(cell, &carrier, &range, earliest, sink);
+            self.listing.add(cell);
         }
     }
 

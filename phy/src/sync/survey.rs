@@ -24,6 +24,8 @@ const MAX_GUESSES: usize = 4;
 const EVIDENCE_WITH_MIB: f32 = 3.0;
 /// And if it has none.
 const EVIDENCE_ALONE: f32 = 6.2;
+/// And if it has none and lies among the remains of cancelled cells.
+const EVIDENCE_AMONG_OTHERS: f32 = 8.0;
 
 /// What a survey is after.
 #[derive(Clone, Copy, Debug)]
@@ -135,9 +137,10 @@ impl Surveyor {
         let known: Vec<_> = known.iter().map(|cell| cell.identity.id).collect();
         let candidates = self.finder.find(&centre.stream, scan, &known);
         let reach = if scan.like.is_some() { 1000 } else { 10 };
+        let needed = if known.is_empty() { EVIDENCE_ALONE } else { EVIDENCE_AMONG_OTHERS };
         candidates.into_iter().take(MAX_GUESSES).find_map(|candidate| {
             let timing = centre.refine(candidate.identity, candidate.timing, reach);
-            confirm(centre, candidate.identity, timing)
+            confirm(centre, candidate.identity, timing, needed)
         })
     }
 
@@ -148,7 +151,9 @@ impl Surveyor {
                 let mut rest = centre.duplicate();
                 let others = cells.iter().enumerate().filter(|(other, _)| *other != index);
                 others.for_each(|(_, other)| rest.cancel(other, &self.finder.smoother));
-                if let Some(cell) = confirm(&mut rest, cells[index].identity, cells[index].timing) {
+                if let Some(cell) =
+                    confirm(&mut rest, cells[index].identity, cells[index].timing, f32::INFINITY)
+                {
                     cells[index] = cell;
                 }
             }
@@ -169,11 +174,12 @@ impl Surveyor {
     }
 }
 
-fn confirm(centre: &mut Centre, identity: Identity, timing: Timing) -> Option<Cell> {
+/// The cell, if it has a MIB or else the evidence `needed`.
+fn confirm(centre: &mut Centre, identity: Identity, timing: Timing, needed: f32) -> Option<Cell> {
     let (evidence, power) = centre.evidence(identity, timing);
     let broadcast = (evidence > EVIDENCE_WITH_MIB).then(|| centre.broadcast(identity, timing))?;
     let carrier = broadcast.map(|broadcast| broadcast.carrier);
-    (broadcast.is_some() || evidence > EVIDENCE_ALONE).then_some(Cell {
+    (broadcast.is_some() || evidence > needed).then_some(Cell {
         identity,
         timing,
         broadcast,

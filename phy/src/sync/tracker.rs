@@ -58,7 +58,7 @@ pub(super) struct Tracker {
     pub subframe: Subframe,
     pub timing: Timing,
     pub last_seen: Sighting,
-    first_seen: Sighting,
+    pub first_seen: Sighting,
     symbol: usize,
     numerology: Numerology,
     reader: SymbolReader,
@@ -134,6 +134,15 @@ impl Tracker {
     /// Whether the grid has the cell's full width.
     pub fn sees_whole_carrier(&self) -> bool {
         self.grid.subcarriers() == self.carrier.bandwidth.subcarriers()
+    }
+
+    /// Whether `cell` is the tracked one, at the time and frequency that it is tracked at.
+    pub fn follows(&self, cell: &Cell) -> bool {
+        let subframes = self.timing.subframes_to(cell.timing.start, self.numerology.fft_size());
+        let frames = (subframes + self.subframe.number() as f64) / 10.0;
+        let apart_us = (frames - frames.round()).abs() * 1e4;
+        let apart_hz = (cell.timing.cfo_hz - self.timing.cfo_hz).abs();
+        cell.identity == self.meter.identity() && apart_us < 3.0 && apart_hz < 300.0
     }
 
     /// How many subframes on, or back, the first lies that starts at `position` or later.
