@@ -83,6 +83,12 @@ pub enum Duplex {
     Tdd,
 }
 
+impl fmt::Display for Duplex {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(if *self == Self::Fdd { "FDD" } else { "TDD" })
+    }
+}
+
 /// The cyclic prefix (TS 36.211 Table 6.12-1). The extended one is only received.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]

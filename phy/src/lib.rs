@@ -3,12 +3,16 @@
 //! Clauses are those of TS 36.211, 36.212, 36.213, 36.321 and 36.331, Release 19.
 
 pub mod config;
+pub mod dci;
 pub mod downlink;
+pub mod procedure;
+pub mod station;
 pub mod time;
 pub mod uplink;
 
 mod carrier;
 mod grid;
+mod prb;
 mod sync;
 mod transport;
 

@@ -1,3 +1,77 @@
-//! The `stti` command.
+//! The `stti` command: arguments, scenario files and reports around the `stti-phy` stations.
 
-fn main() {}
+mod decode;
+mod generate;
+mod link;
+mod output;
+mod quantity;
+mod recording;
+mod scenario;
+
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use clap::{Parser, Subcommand};
+use stti_dsp::SimdLevel;
+
+use crate::output::Output;
+
+/// An SDR baseband for LTE Release-15 short TTI.
+#[derive(Parser)]
+#[command(name = "stti", version, after_help = AFTER_HELP)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+
+    /// Print JSON Lines, one object per event
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+const AFTER_HELP: &str = "\
+Exit status: 0 done; 1 ran, but found no cell; 2 bad arguments, scenario or file.
+STTI_SIMD=scalar|sse|avx2|avx512|neon caps the instruction set.";
+
+#[derive(Subcommand)]
+enum Command {
+    Link(link::Arguments),
+    Generate(generate::Arguments),
+    Decode(decode::Arguments),
+}
+
+/// How a command that ran has ended.
+enum Verdict {
+    Done,
+    NothingFound,
+}
+
+fn simd_level() -> Result<SimdLevel> {
+    match std::env::var_os("STTI_SIMD").filter(|cap| !cap.is_empty()) {
+        Some(cap) => SimdLevel::capped(&cap.to_string_lossy()).context("STTI_SIMD"),
+        None => Ok(SimdLevel::detect()),
+    }
+}
+
+fn run(arguments: &Arguments, output: &mut Output) -> Result<Verdict> {
+    let level = simd_level()?;
+    match &arguments.command {
+        Command::Link(arguments) => link::run(level, arguments, output),
+        Command::Generate(arguments) => generate::run(level, arguments, output),
+        Command::Decode(arguments) => decode::run(level, arguments, output),
+    }
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let mut output = Output::new(arguments.json);
+    let verdict = run(&arguments, &mut output);
+    // What was found before a failure is still printed.
+    match output.finish().and(verdict) {
+        Ok(Verdict::Done) => ExitCode::SUCCESS,
+        Ok(Verdict::NothingFound) => ExitCode::from(1),
+        Err(error) => {
+            output::tell(format_args!("error: {error:#}"));
+            ExitCode::from(2)
+        }
+    }
+}

@@ -5,6 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::key::{Checked, Key};
 use super::uplink::{CellUplink, CellUplinkSettings};
 use crate::carrier::MAX_ANTENNAS;
+use crate::dci::FormatOptions;
+use crate::downlink::control::phich;
+use crate::downlink::layout::SubframeLayout;
 use crate::time::{SUBFRAME_SYMBOLS, Subframe, TddPattern};
 use crate::{Bandwidth, Carrier, CellId, CyclicPrefix, Duplex, PhichDuration, PhichResource};
 
@@ -29,6 +32,7 @@ pub(crate) struct CellSettings {
     phich_duration: Option<String>,
     p_b: Option<i64>,
     mbsfn_subframes: Option<Vec<i64>>,
+    sib1: Option<String>,
     uplink: Option<CellUplinkSettings>,
 }
 
@@ -47,12 +51,14 @@ pub struct CellConfig {
     pub(crate) antennas: usize,
     pub(crate) rx_antennas: usize,
     pub(crate) tdd: Option<TddPattern>,
-    /// Repeats from the first subframe on.
+    /// Repeats from the first subframe on. If empty, each subframe has the lowest that it may.
     cfi: Vec<usize>,
     pub(crate) first_subframe: Subframe,
     pub(crate) subframes: usize,
     /// The row of TS 36.213 Table 5.2-1.
     pub(crate) p_b: usize,
+    /// The transport block that the scheduler broadcasts as SIB1.
+    pub(crate) sib1: Option<Vec<u8>>,
     pub(crate) uplink: CellUplink,
 }
 
@@ -68,17 +74,20 @@ impl CellSettings {
         let antennas = self.antennas.unwrap_or(ports as i64);
         let sfn = key.at("sfn").range(self.sfn.unwrap_or(0), 0..=1023)?;
         let uplink = self.uplink.clone().unwrap_or_default();
-        Ok(CellConfig {
+        let cell = CellConfig {
             carrier,
             antennas: key.at("antennas").range(antennas, ports..=MAX_ANTENNAS)?,
             rx_antennas: key.at("rx_antennas").one_of(self.rx_antennas.unwrap_or(2), &[1, 2, 4])?,
             tdd,
-            cfi: self.cfi(&key.at("cfi"), &carrier)?,
+            cfi: self.cfi(&key.at("cfi"))?,
             first_subframe: Subframe::of_frame(sfn as u16),
             subframes: key.at("subframes").range(self.subframes.unwrap_or(1), 1..=MAX_SUBFRAMES)?,
             p_b: key.at("p_b").range(self.p_b.unwrap_or((ports > 1).into()), 0..=3)?,
             uplink: uplink.check(&key.at("uplink"), &carrier)?,
-        })
+            sib1: self.sib1.as_deref().map(|text| key.at("sib1").hex(text)).transpose()?,
+        };
+        cell.check_cfi(cell.subframes)?;
+        Ok(cell)
     }
 
     fn carrier(&self, key: &Key) -> Checked<Carrier> {
@@ -130,9 +139,9 @@ impl CellSettings {
         Ok((duplex == Duplex::Tdd).then_some(pattern))
     }
 
-    fn cfi(&self, key: &Key, _carrier: &Carrier) -> Checked<Vec<usize>> {
+    fn cfi(&self, key: &Key) -> Checked<Vec<usize>> {
         match &self.cfi {
-            None => Ok(vec![1]),
+            None => Ok(Vec::new()),
             Some(OneOrMany::One(cfi)) => Ok(vec![key.range(*cfi, 1..=3)?]),
             Some(OneOrMany::Many(list)) => key.list(list, 1..=10240, 1..=3),
         }
@@ -165,13 +174,65 @@ impl CellConfig {
         self.subframes
     }
 
-    /// The control format indicator that the base station sends.
-    pub(crate) fn cfi(&self, subframe: Subframe) -> usize {
-        self.cfi[(subframe.0 - self.first_subframe.0) as usize % self.cfi.len()]
-    }
-
     /// How many symbols from the start of `subframe` belong to the downlink.
     pub(crate) fn downlink_symbols(&self, subframe: Subframe) -> usize {
         self.tdd.map_or(SUBFRAME_SYMBOLS, |tdd| tdd.downlink_symbols(subframe))
+    }
+
+    /// `subframe` as the base station sends it.
+    pub(crate) fn layout(&self, subframe: Subframe) -> SubframeLayout {
+        let layout = self.layout_with_cfi(subframe, 1);
+        match self.written_cfi(subframe) {
+            Some(cfi) => layout.with_cfi(cfi),
+            None => SubframeLayout {
+                control_symbols: *layout.allowed_control_symbols().start(),
+                ..layout
+            },
+        }
+    }
+
+    pub(crate) fn layout_with_cfi(&self, subframe: Subframe, cfi: usize) -> SubframeLayout {
+        let Self { carrier, p_b, .. } = *self;
+        let (downlink_symbols, phich_factor) =
+            (self.downlink_symbols(subframe), phich::factor(self.tdd, subframe));
+        SubframeLayout {
+            carrier,
+            subframe,
+            control_symbols: 0,
+            downlink_symbols,
+            phich_factor,
+            p_b,
+        }
+        .with_cfi(cfi)
+    }
+
+    /// Every shape that a downlink subframe takes among the first `count` subframes.
+    pub(crate) fn layouts(&self, count: usize) -> impl Iterator<Item = SubframeLayout> {
+        let indices = 0..count.min(10 * self.cfi.len().max(1)) as u64;
+        let all = indices.map(|index| self.layout(self.first_subframe.after(index)));
+        all.filter(|layout| layout.downlink_symbols > 0)
+    }
+
+    /// Refuses a CFI that one of the first `count` subframes cannot have.
+    pub(crate) fn check_cfi(&self, count: usize) -> Checked<()> {
+        let forbidden = |layout: &SubframeLayout| {
+            !layout.allowed_control_symbols().contains(&layout.control_symbols)
+        };
+        let Some(layout) = self.layouts(count).find(forbidden) else { return Ok(()) };
+        let allowed: Vec<_> = (1..=3).filter(|&cfi| !forbidden(&layout.with_cfi(cfi))).collect();
+        let index = layout.subframe.0 - self.first_subframe.0;
+        let reason =
+            format!("allowed in subframe {index}: {allowed:?} (TS 36.211 Tables 6.7-1, 6.9.3-1)");
+        Err(Key::root("cell").at("cfi").invalid(layout.cfi(), reason))
+    }
+
+    fn written_cfi(&self, subframe: Subframe) -> Option<usize> {
+        let index = (subframe.0 - self.first_subframe.0).checked_rem(self.cfi.len() as u64)?;
+        Some(self.cfi[index as usize])
+    }
+
+    /// What the DCI formats of the common search space depend on.
+    pub(crate) fn common_formats(&self) -> FormatOptions {
+        FormatOptions::common(self.carrier.bandwidth.prbs(), self.carrier.ports, self.tdd)
     }
 }

@@ -91,6 +91,22 @@ impl Key {
         found.map(|&(_, choice)| choice).ok_or_else(|| self.outside(value, words))
     }
 
+    pub fn hex(&self, text: &str) -> Checked<Vec<u8>> {
+        hex::decode(text)
+            .map_err(|fault| self.error(format_args!("{fault}; allowed: pairs of hex digits")))
+    }
+
+    /// A transport block of exactly `bits`, in hex.
+    pub fn payload(&self, text: Option<&str>, bits: usize) -> Checked<Vec<u8>> {
+        let allowed = format!("{} hex digits, for the block size of {bits} bits", bits / 4);
+        let payload = self.hex(self.required(text, &allowed)?)?;
+        if 8 * payload.len() != bits {
+            return Err(self
+                .error(format_args!("has {} hex digits; allowed: {allowed}", 2 * payload.len())));
+        }
+        Ok(payload)
+    }
+
     /// For a value that is none of those listed.
     pub fn outside(
         &self,

@@ -3,9 +3,16 @@
 use serde::{Deserialize, Serialize};
 
 use super::cell::CellConfig;
+use super::downlink::spdcch::SetSettings;
+use super::downlink::{GrantOptions, UeDownlink};
 use super::key::{Checked, Key};
 use super::uplink::{Spucch, SpucchSettings, Spusch, SpuschSettings};
+use crate::Duplex;
+use crate::procedure::Timeline;
 use crate::time::TtiLength;
+
+/// The longest non-standard timeline: 40 ms of subslots.
+const MAX_DELAY: u64 = 240;
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
@@ -13,9 +20,35 @@ pub(crate) struct UeSettings {
     rnti: Option<i64>,
     dl_tti: Option<String>,
     ul_tti: Option<String>,
-    tm: Option<i64>,
+    processing: Option<String>,
+    rx_antennas: Option<i64>,
+    pub(super) dl_mcs: Option<i64>,
+    ul_mcs: Option<i64>,
+    pub(super) tm: Option<i64>,
+    pub(super) tm_mbsfn: Option<i64>,
     ul_tm: Option<i64>,
     ul_ports: Option<i64>,
+    pub(super) legacy_tm: Option<i64>,
+    pub(super) legacy_ul_tm: Option<i64>,
+    pub(super) allocation_type: Option<i64>,
+    pub(super) mcs_table: Option<String>,
+    pub(super) legacy_mcs_table: Option<String>,
+    pub(super) tbs_index_alt: Option<Vec<String>>,
+    pub(super) category: Option<i64>,
+    pub(super) p_a: Option<f64>,
+    pub(super) max_layers: Option<i64>,
+    pub(super) dmrs_diversity: Option<String>,
+    pub(super) semi_open_loop: Option<bool>,
+    pub(super) dmrs_scrambling_ids: Option<Vec<i64>>,
+    pub(super) srs_in_dci: Option<bool>,
+    pub(super) pdcch_candidates: Option<Vec<i64>>,
+    pub(super) l1_reuse: Option<Vec<i64>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) spdcch_set: Vec<SetSettings>,
+    #[serde(skip_serializing)]
+    pub(super) csi_rs: Vec<serde::de::IgnoredAny>,
+    #[serde(skip_serializing)]
+    pub(super) zp_csi_rs: Vec<serde::de::IgnoredAny>,
     spucch: Option<SpucchSettings>,
     spusch: Option<SpuschSettings>,
 }
@@ -24,13 +57,54 @@ pub(crate) struct UeSettings {
 #[derive(Clone, Debug)]
 pub struct UeConfig {
     pub(crate) rnti: u16,
-    pub(crate) dl_tti: TtiLength,
     pub(crate) ul_tti: TtiLength,
+    pub(crate) timeline: Timeline,
+    pub(crate) rx_antennas: usize,
+    pub(crate) downlink: UeDownlink,
     /// Uplink transmission mode, 1 or 2.
     pub(crate) ul_tm: usize,
     pub(crate) ul_ports: usize,
+    /// The scheduler's limit.
+    pub(crate) highest_ul_mcs: usize,
     pub(crate) spucch: Spucch,
     pub(crate) spusch: Spusch,
+}
+
+impl UeConfig {
+    /// Its C-RNTI.
+    pub fn rnti(&self) -> u16 {
+        self.rnti
+    }
+
+    /// The length of its downlink TTIs.
+    pub fn dl_tti(&self) -> TtiLength {
+        self.downlink.tti_length
+    }
+
+    /// The length of its uplink TTIs.
+    pub fn ul_tti(&self) -> TtiLength {
+        self.ul_tti
+    }
+
+    /// Its downlink transmission mode.
+    pub fn transmission_mode(&self) -> usize {
+        self.downlink.mode
+    }
+
+    /// How soon it answers.
+    pub fn timeline(&self) -> Timeline {
+        self.timeline
+    }
+
+    /// Its receive antennas.
+    pub fn rx_antennas(&self) -> usize {
+        self.rx_antennas
+    }
+
+    /// Its transmit antennas.
+    pub fn antennas(&self) -> usize {
+        self.ul_ports
+    }
 }
 
 impl UeSettings {
@@ -38,23 +112,70 @@ impl UeSettings {
     pub fn check(&self, index: usize, cell: &CellConfig) -> Checked<UeConfig> {
         let key = Key::root("ue").item(index);
         let rnti = key.at("rnti").required(self.rnti, "1 to 65523")?;
-        let lengths = [("subslot", TtiLength::Subslot), ("slot", TtiLength::Slot)];
-        let dl_tti = key.at("dl_tti").word(self.dl_tti.as_deref(), &lengths)?;
-        let ul_tti = self.ul_tti.as_deref().or(self.dl_tti.as_deref());
-        let ul_tti = key.at("ul_tti").word(ul_tti, &lengths)?;
+        let rnti = key.at("rnti").range(rnti, 1..=65523)? as u16;
+        let (dl_tti, ul_tti) = self.tti_lengths(&key, cell)?;
         let ul_tm = key.at("ul_tm").range(self.ul_tm.unwrap_or(1), 1..=2)?;
         let allowed: &[usize] = if ul_tm == 1 { &[1] } else { &[2, 4] };
         let ul_ports = key.at("ul_ports").one_of(self.ul_ports.unwrap_or(ul_tm as i64), allowed)?;
         let spucch = self.spucch.clone().unwrap_or_default();
-        let spusch = self.spusch.clone().unwrap_or_default();
+        let spusch =
+            self.spusch.clone().unwrap_or_default().check(&key.at("spusch"), cell, ul_tti)?;
+        let grants = GrantOptions {
+            tti_length: ul_tti,
+            ports: ul_ports,
+            allocation_offset: spusch.allocation_offset,
+        };
         Ok(UeConfig {
-            rnti: key.at("rnti").range(rnti, 1..=65523)? as u16,
-            dl_tti,
+            rnti,
             ul_tti,
+            timeline: self.timeline(&key.at("processing"), dl_tti)?,
+            rx_antennas: key.at("rx_antennas").one_of(self.rx_antennas.unwrap_or(2), &[1, 2, 4])?,
+            downlink: self.check_downlink(&key, cell, (rnti, dl_tti), grants)?,
             ul_tm,
             ul_ports,
+            highest_ul_mcs: key.at("ul_mcs").range(self.ul_mcs.unwrap_or(28), 0..=28)?,
             spucch: spucch.check(&key.at("spucch"), cell, ul_tti, index)?,
-            spusch: spusch.check(&key.at("spusch"), cell, ul_tti)?,
+            spusch,
         })
+    }
+
+    /// The combinations of ShortTTI-r15 (TS 36.331), or 1 ms both ways.
+    fn tti_lengths(&self, key: &Key, cell: &CellConfig) -> Checked<(TtiLength, TtiLength)> {
+        let all = [
+            ("subslot", TtiLength::Subslot),
+            ("slot", TtiLength::Slot),
+            ("subframe", TtiLength::Subframe),
+        ];
+        let written = key
+            .at("dl_tti")
+            .required(self.dl_tti.as_deref(), "\"subslot\", \"slot\", \"subframe\"")?;
+        let downlink = key.at("dl_tti").word(Some(written), &all)?;
+        if downlink == TtiLength::Subslot && cell.carrier.duplex == Duplex::Tdd {
+            let reason = "TDD has no subslots (TS 36.211 §4.2); allowed: \"slot\", \"subframe\"";
+            return Err(key.at("dl_tti").invalid(written, reason));
+        }
+        let allowed = match downlink {
+            TtiLength::Subslot => &all[..2],
+            TtiLength::Slot => &all[1..2],
+            TtiLength::Subframe => &all[2..],
+        };
+        Ok((downlink, key.at("ul_tti").word(self.ul_tti.as_deref(), allowed)?))
+    }
+
+    fn timeline(&self, key: &Key, length: TtiLength) -> Checked<Timeline> {
+        let written = self.processing.as_deref().unwrap_or("n+4");
+        let delay = written.strip_prefix(['n', 'N']).filter(|rest| rest.starts_with('+'));
+        match delay.and_then(|delay| delay.parse().ok()) {
+            Some(3) if length == TtiLength::Subframe => Err(key.not_built(written, "\"n+4\"")),
+            Some(delay @ 4..=MAX_DELAY) => Ok(Timeline::new(length, delay)),
+            _ => {
+                let standard = if length == TtiLength::Subslot {
+                    "\"n+4\", \"n+6\", \"n+8\""
+                } else {
+                    "\"n+4\""
+                };
+                Err(key.invalid(written, format_args!("allowed: {standard}, or a longer non-standard \"n+K\" up to K = {MAX_DELAY}")))
+            }
+        }
     }
 }

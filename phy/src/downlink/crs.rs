@@ -6,7 +6,7 @@ use stti_dsp::{Complex32, SimdLevel, reference};
 
 use crate::grid::Grid;
 use crate::time::Subframe;
-use crate::{CellId, CyclicPrefix};
+use crate::{Carrier, CellId, CyclicPrefix};
 
 /// Subcarriers from one pilot of a port to the next.
 pub(crate) const SPACING: usize = 6;
@@ -32,6 +32,13 @@ pub(crate) fn first_subcarrier(
     let (slot, l) = (symbol / prefix.slot_symbols(), symbol % prefix.slot_symbols());
     let v = 3 * (port + if port < 2 { usize::from(l != 0) } else { slot });
     (v + usize::from(id.get())) % SPACING
+}
+
+/// A bit for each subcarrier of a PRB on which one of `ports` has a pilot in `symbol`.
+pub(crate) fn mask(carrier: &Carrier, ports: usize, symbol: usize) -> u16 {
+    let first = |port| first_subcarrier(carrier.id, carrier.prefix, port, symbol);
+    let pair = 1 | 1 << SPACING;
+    ports_in(carrier.prefix, ports, symbol).fold(0, |mask, port| mask | pair << first(port))
 }
 
 /// The pilots of a whole frame on the central `prbs` resource blocks, worked out once.

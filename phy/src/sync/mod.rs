@@ -63,6 +63,8 @@ pub(crate) enum SyncEvent<'a> {
         origin: Subframe,
         /// The stream is narrower than the cell, which is tracked but yields no symbols.
         too_narrow: bool,
+        /// The position that the stream has reached.
+        samples: i64,
     },
     /// The next symbol. The mean path of the channel has zero delay in the grid.
     Symbol {
@@ -192,6 +194,7 @@ impl Synchroniser {
                     carrier,
                     origin,
                     too_narrow: !tracker.sees_whole_carrier(),
+                    samples: self.history.end(),
                 });
             }
             _ => self.state = self.search_from(position),
@@ -388,6 +391,7 @@ impl Synchroniser {
             carrier: *carrier,
             origin,
             too_narrow: !tracker.sees_whole_carrier(),
+            samples: self.history.end(),
         });
         self.state = State::Tracking(Box::new(tracker));
     }

@@ -1,0 +1,173 @@
+//! The fields of each format (TS 36.212 §5.3.3.1).
+
+use arrayvec::ArrayVec;
+
+use super::Field::*;
+use super::sizes::{self, unambiguous};
+use super::{AllocationCode, Field, Format, Layout};
+use crate::time::{TddPattern, TtiLength};
+
+/// The layouts that a receiver tries on one set of candidates.
+pub(crate) type Layouts = ArrayVec<Layout, 3>;
+
+/// What the 1 ms formats depend on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FormatOptions {
+    pub prbs: usize,
+    pub ports: usize,
+    pub tdd: Option<TddPattern>,
+    /// The 1 ms transmission mode, 1 to 10.
+    pub mode: usize,
+    /// The UE's antenna ports if it is in 1 ms uplink mode 2, or else 1.
+    pub uplink_ports: usize,
+    /// Whether dl-STTI-Length is configured, which widens the HARQ process number.
+    pub short_tti: bool,
+    pub srs_request: bool,
+}
+
+/// What format 7 depends on besides.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ShortOptions {
+    pub mode: usize,
+    pub dl_tti: TtiLength,
+    pub ul_tti: TtiLength,
+    pub uplink_ports: usize,
+    pub allocation_type: usize,
+    pub allocation_offset: usize,
+    pub reuse_field: bool,
+    pub semi_open_loop: bool,
+}
+
+fn width_if(present: bool, width: usize) -> usize {
+    if present { width } else { 0 }
+}
+
+impl FormatOptions {
+    /// The options of the common search space, where nothing depends on the UE.
+    pub fn common(prbs: usize, ports: usize, tdd: Option<TddPattern>) -> Self {
+        Self { prbs, ports, tdd, mode: 1, uplink_ports: 1, short_tti: false, srs_request: false }
+    }
+
+    /// Formats 1A and 1C, for system information and paging.
+    pub fn broadcast(&self) -> Layouts {
+        let [_, compact] = self.grant_and_compact(true);
+        let smallest = Layout::new(Format::F1C, AllocationCode::Compact, self.prbs, [(Mcs, 5)]);
+        [compact, smallest].into_iter().collect()
+    }
+
+    /// Formats 0 and 1A, which every mode has.
+    pub fn fallback(&self) -> Layouts {
+        self.grant_and_compact(false).into_iter().collect()
+    }
+
+    /// The 1 ms formats of the UE-specific search space: 0, 1A and, in modes 1 and 2, format 1.
+    pub fn dedicated(&self) -> Layouts {
+        let mut layouts = self.fallback();
+        if self.mode <= 2 {
+            let mut bitmap =
+                Layout::new(Format::F1, AllocationCode::Bitmap, self.prbs, self.assignment());
+            bitmap.length = sizes::distinct(bitmap.length, layouts[0].length);
+            layouts.push(bitmap);
+        }
+        layouts
+    }
+
+    /// The fields that formats 1 and 1A have after their allocation (§5.3.3.1.2, §5.3.3.1.3).
+    pub(super) fn assignment(&self) -> [(Field, usize); 6] {
+        let process = if self.short_tti || self.tdd.is_some() { 4 } else { 3 };
+        let dai = width_if(self.tdd.is_some(), 2);
+        [(Mcs, 5), (Harq, process), (Ndi, 1), (Rv, 2), (Tpc, 2), (Dai, dai)]
+    }
+
+    /// §5.3.3.1.1 and §5.3.3.1.3, padded to one size.
+    fn grant_and_compact(&self, broadcast: bool) -> [Layout; 2] {
+        let configuration = self.tdd.map(|tdd| tdd.configuration);
+        let srs_request = (SrsRequest, self.srs_request.into());
+        let fields = [
+            (Mcs, 5),
+            (Ndi, 1),
+            (Tpc, 2),
+            (CyclicShift, 3),
+            (UlIndex, width_if(configuration == Some(0), 2)),
+            (Dai, width_if(configuration > Some(0), 2)),
+            (CsiRequest, 1),
+            srs_request,
+            (MultiCluster, 1),
+        ];
+        let grant = Layout::new(Format::F0, AllocationCode::Grant, self.prbs, fields);
+        let fields = self.assignment().into_iter().chain([srs_request]);
+        let compact =
+            Layout::new(Format::F1A, AllocationCode::Flexible { broadcast }, self.prbs, fields);
+        let length = unambiguous(grant.length.max(compact.length));
+        [Layout { length, ..grant }, Layout { length, ..compact }]
+    }
+
+    /// The UE's two formats 7, grant first, padded to one size. On the PDCCH that size then grows
+    /// until no 1 ms format of the UE has it (§5.3.3.1.15 to §5.3.3.1.23).
+    pub fn short(&self, short: &ShortOptions, on_pdcch: bool) -> Layouts {
+        let (grant, assignment) = (self.short_grant(short), self.short_assignment(short, on_pdcch));
+        let mut length = grant.length.max(assignment.length);
+        let taken = sizes::one_millisecond(self);
+        while on_pdcch && taken.contains(&length) {
+            length += 1;
+        }
+        [grant, assignment].into_iter().map(|layout| Layout { length, ..layout }).collect()
+    }
+
+    /// §5.3.3.1.15, §5.3.3.1.16.
+    fn short_grant(&self, short: &ShortOptions) -> Layout {
+        let subslot = short.ul_tti == TtiLength::Subslot;
+        let precoded = short.uplink_ports > 1;
+        let indexed = self.tdd.is_some_and(|tdd| {
+            matches!((tdd.configuration, tdd.special_subframe), (0, _) | (6, 0 | 5 | 9 | 10))
+        });
+        let fields = [
+            (Mcs, 5),
+            (Harq, 4),
+            (Ndi, 1),
+            (Rv, 2),
+            (Tpc, 2),
+            (DmrsPattern, width_if(subslot, 2)),
+            (CyclicShift, 1),
+            (UlIndex, width_if(indexed, 2)),
+            (Dai, width_if(self.tdd.is_some_and(|tdd| tdd.configuration > 0), 2)),
+            (CsiRequest, 1),
+            (SrsRequest, width_if(self.srs_request, if precoded { 2 } else { 1 })),
+            (BetaOffset, subslot.into()),
+            (CyclicShiftTable, 1),
+            (Precoding, sizes::uplink_precoding(short.uplink_ports)),
+        ];
+        let format = if precoded { Format::F70B } else { Format::F70A };
+        let code = AllocationCode::ShortGrant { offset: short.allocation_offset };
+        Layout::new(format, code, self.prbs, fields)
+    }
+
+    /// §5.3.3.1.17 to §5.3.3.1.23; the format follows TS 36.213 Table 7.1-5C.
+    fn short_assignment(&self, short: &ShortOptions, on_pdcch: bool) -> Layout {
+        let precoding = |two, four| [(Precoding, if self.ports == 4 { four } else { two })];
+        let srs_request = (SrsRequest, self.srs_request.into());
+        let dmrs = [
+            srs_request,
+            (DmrsAbsent, (short.dl_tti == TtiLength::Subslot).into()),
+            (AntennaPorts, if short.semi_open_loop { 1 } else { 3 }),
+            (ReMapping, width_if(short.mode == 10, 2)),
+        ];
+        let (format, own): (_, &[_]) = match short.mode {
+            1 | 2 => (Format::F71A, &[]),
+            3 => (Format::F71B, &precoding(1, 2)),
+            4 => (Format::F71C, &precoding(4, 6)),
+            6 => (Format::F71D, &precoding(3, 5)),
+            8 => (Format::F71E, &[srs_request, (ScramblingId, 1), (Precoding, 2)]),
+            9 => (Format::F71F, &dmrs),
+            _ => (Format::F71G, &dmrs),
+        };
+        let shared =
+            [(SpdcchReuse, width_if(short.reuse_field && !on_pdcch, 2)), (SpucchResource, 2)];
+        let code = match short.allocation_type {
+            0 => AllocationCode::ShortBitmap,
+            _ => AllocationCode::ShortBlocks { dmrs: short.mode >= 8 },
+        };
+        let fields = self.assignment().into_iter().chain(shared).chain(own.iter().copied());
+        Layout::new(format, code, self.prbs, fields)
+    }
+}

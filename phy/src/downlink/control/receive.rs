@@ -1,0 +1,115 @@
+//! Reads the control region of one subframe.
+
+use stti_dsp::modulation::Modulation;
+use stti_dsp::{SimdLevel, Soft, bits, gold};
+
+use super::pdcch::{self, CCE_BITS, Candidate};
+use super::{ControlRegion, HarqIndicator, pcfich, phich};
+use crate::Carrier;
+use crate::downlink::elements::ElementMap;
+use crate::downlink::equaliser::{Equaliser, Observation};
+use crate::downlink::layout::SubframeLayout;
+
+/// A PHICH resource counts as used if it stands this many standard deviations above the noise,
+const INDICATOR_DEVIATIONS: f32 = 4.0;
+/// and has at least this amplitude, which keeps its neighbours' leakage out.
+const INDICATOR_AMPLITUDE: f32 = 0.2;
+
+pub(crate) struct ControlReceiver {
+    level: SimdLevel,
+    region: ControlRegion,
+    map: ElementMap,
+    /// The region's soft bits, group by group.
+    groups: Box<[Soft]>,
+    /// The PDCCH's soft bits, descrambled, CCE by CCE.
+    cces: Box<[Soft]>,
+}
+
+impl ControlReceiver {
+    pub fn new(level: SimdLevel, carrier: &Carrier) -> Self {
+        let region = ControlRegion::new(carrier);
+        let groups: Box<[Soft]> = vec![0; 2 * region.capacity()].into();
+        Self { level, region, map: ElementMap::new(), cces: groups.clone(), groups }
+    }
+
+    /// Takes the soft bits of the first `symbols`.
+    pub fn demodulate(
+        &mut self,
+        symbols: usize,
+        observation: &mut Observation<'_>,
+        equaliser: &mut Equaliser,
+    ) {
+        self.region.map(symbols, &mut self.map);
+        equaliser.equalise(observation, &self.map);
+        equaliser.demodulate(Modulation::Qpsk, &mut self.groups[..2 * self.map.len()]);
+    }
+
+    /// `layout` with the likeliest length of PDCCH that covers the PHICH. Needs symbol 0.
+    pub fn read_cfi(&self, layout: SubframeLayout) -> SubframeLayout {
+        let agreement = |layout: &SubframeLayout| {
+            let sent = pcfich::bits(self.level, layout, layout.cfi());
+            let soft = self.region.pcfich.iter().flat_map(|group| &self.groups[group.bits()]);
+            let signed =
+                |(bit, &soft)| i32::from(soft) * (1 - 2 * i32::from(bits::get(&sent, bit)));
+            soft.enumerate().map(signed).sum::<i32>()
+        };
+        let layouts = [3, 2, 1].map(|cfi| layout.with_cfi(cfi));
+        let possible =
+            layouts.into_iter().filter(|layout| layout.control_symbols >= layout.phich_symbols());
+        possible.max_by_key(agreement).unwrap_or(layouts[0])
+    }
+
+    /// N_CCE.
+    pub fn cces(&self, layout: &SubframeLayout) -> usize {
+        self.region.cces(layout)
+    }
+
+    /// Sorts the demodulated region into CCEs.
+    pub fn deinterleave(&mut self, layout: &SubframeLayout) {
+        let cces = &mut self.cces[..CCE_BITS * self.region.cces(layout)];
+        for (bits, group) in cces.chunks_exact_mut(8).zip(&self.region.shares(layout).pdcch) {
+            bits.copy_from_slice(&self.groups[group.bits()]);
+        }
+        gold::descramble(self.level, pdcch::seed(layout), cces);
+    }
+
+    pub fn soft_bits(&self, candidate: Candidate) -> &[Soft] {
+        &self.cces[candidate.bits()]
+    }
+
+    /// Reports every PHICH resource that carries something.
+    pub fn read_indicators(
+        &mut self,
+        layout: &SubframeLayout,
+        observation: &mut Observation<'_>,
+        equaliser: &mut Equaliser,
+        found: &mut dyn FnMut(HarqIndicator),
+    ) {
+        let (shares, antennas) = (self.region.shares(layout), observation.grid.antennas());
+        self.region.map(layout.phich_symbols(), &mut self.map);
+        equaliser.equalise_with(observation, &self.map, |elements, channel| {
+            if layout.carrier.ports == 4 {
+                phich::exchange_ports(shares, elements, antennas, channel);
+            }
+        });
+        let (symbols, snr) = equaliser.symbols(0..self.map.len());
+        let length = phich::spreading(layout.carrier.prefix);
+        for group in 0..shares.phich.len() * 4 / length {
+            for sequence in 0..2 * length {
+                let (mut sum, mut weights) = (0.0, 0.0);
+                for (index, (element, nack)) in
+                    phich::nack(layout, shares, group, sequence).enumerate()
+                {
+                    // One weight for a whole repetition keeps the sequences orthogonal.
+                    let weight = snr[element - index % length];
+                    sum += weight * (symbols[element] * nack.conj()).re;
+                    weights += weight;
+                }
+                let noise = (weights / 2.0).sqrt();
+                if sum.abs() > (INDICATOR_DEVIATIONS * noise).max(INDICATOR_AMPLITUDE * weights) {
+                    found(HarqIndicator { group, sequence, ack: sum < 0.0 });
+                }
+            }
+        }
+    }
+}

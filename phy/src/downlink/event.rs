@@ -1,0 +1,78 @@
+//! What a downlink receiver reports.
+
+use super::control::HarqIndicator;
+use super::pdsch::Impossible;
+use crate::Carrier;
+use crate::dci::Dci;
+use crate::time::{Subframe, Tti};
+
+/// Something that the receiver has found.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// It has locked to a cell, for the first time or again.
+    #[non_exhaustive]
+    Locked {
+        /// The cell.
+        carrier: Carrier,
+        /// The subframe from which the stream's whole subframes count.
+        origin: Subframe,
+        /// The stream is narrower than the cell, so nothing but the MIB can be read.
+        too_narrow: bool,
+        /// How many samples the search has taken, from the start of the stream. The receiver now
+        /// goes back over those that it has kept.
+        samples: i64,
+    },
+    /// The cell has gone, or its timing has jumped. The search starts again.
+    Lost,
+    /// A subframe's control region, if asked for.
+    Control(ControlReport<'a>),
+    /// A DCI for one of its RNTIs.
+    Dci(DciReport<'a>),
+}
+
+/// The PCFICH and PHICH of one subframe.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct ControlReport<'a> {
+    /// When.
+    pub subframe: Subframe,
+    /// The control format indicator, 1 to 3.
+    pub cfi: usize,
+    /// N_CCE.
+    pub cces: usize,
+    /// The PHICH resources that carry something.
+    pub indicators: &'a [HarqIndicator],
+}
+
+/// One DCI, and what became of its data.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct DciReport<'a> {
+    /// The TTI that carried it.
+    pub tti: Tti,
+    /// Its addressee.
+    pub rnti: u16,
+    /// Its content.
+    pub dci: Dci,
+    /// The aggregation level at which it was found.
+    pub level: usize,
+    /// `None` for an uplink grant.
+    pub data: Option<Result<BlockReport<'a>, Impossible>>,
+}
+
+/// One transmission of a transport block.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct BlockReport<'a> {
+    /// The transport block size.
+    pub bits: usize,
+    /// The block, if its CRC holds.
+    pub payload: Option<&'a [u8]>,
+    /// Whether earlier transmissions were added to this one.
+    pub combined: bool,
+    /// Whether the HARQ process had already delivered this block.
+    pub repeat: bool,
+    /// Signal to noise per resource element and receive antenna, measured on CRS.
+    pub snr_db: f32,
+}

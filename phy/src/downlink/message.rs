@@ -1,0 +1,29 @@
+//! A DCI with its addressee and its place on the air.
+
+use super::control::pdcch;
+use super::spdcch;
+use crate::dci::Dci;
+use crate::time::Tti;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Place {
+    Pdcch(pdcch::Candidate),
+    Spdcch(spdcch::Candidate),
+}
+
+impl Place {
+    pub fn level(self) -> usize {
+        match self {
+            Self::Pdcch(candidate) => candidate.level,
+            Self::Spdcch(candidate) => candidate.level,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Message {
+    pub tti: Tti,
+    pub rnti: u16,
+    pub dci: Dci,
+    pub place: Place,
+}

@@ -1,0 +1,244 @@
+//! Follows one cell symbol by symbol, and decodes each TTI as soon as it has ended.
+
+use stti_dsp::SimdLevel;
+
+use super::blocks::{BlockReceiver, Listener};
+use super::search::{Found, Searcher};
+use super::structure::{DwptsLengths, FrameStructure};
+use super::{Brief, Observer};
+use crate::Carrier;
+use crate::config::UeDownlink;
+use crate::dci::{FormatOptions, PAGING_RNTI, SI_RNTI};
+use crate::downlink::control::HarqIndicator;
+use crate::downlink::equaliser::{Equaliser, Observation};
+use crate::downlink::estimate::CrsEstimator;
+use crate::downlink::layout::SubframeLayout;
+use crate::downlink::{ControlReport, DciReport, Event};
+use crate::grid::Grid;
+use crate::sync::Timing;
+use crate::time::{Subframe, Tti, TtiLength};
+
+/// Eight sequences in each of the 50 groups of the widest PHICH.
+const MAX_INDICATORS: usize = 400;
+
+pub(super) struct CellDecoder {
+    structure: FrameStructure,
+    estimator: CrsEstimator,
+    subframe: SubframeDecoder,
+}
+
+struct SubframeDecoder {
+    layout: SubframeLayout,
+    /// Whether some listener has short TTIs, and so needs the control region at once.
+    hurried: bool,
+    equaliser: Equaliser,
+    searcher: Searcher,
+    blocks: BlockReceiver,
+    listeners: Vec<Listener>,
+    found: Found,
+    /// Present if the control region is to be reported.
+    indicators: Option<Vec<HarqIndicator>>,
+}
+
+impl CellDecoder {
+    pub fn new(level: SimdLevel, carrier: &Carrier, antennas: usize, brief: &Brief) -> Self {
+        let structure = FrameStructure::new(carrier, brief.cell.as_ref());
+        let formats = FormatOptions::common(
+            carrier.bandwidth.prbs(),
+            carrier.ports,
+            structure.likeliest_pattern(),
+        );
+        let mut listeners = vec![Listener::broadcast(SI_RNTI)];
+        listeners.extend(brief.ues.iter().cloned().map(Listener::unicast));
+        for &rnti in &brief.rntis {
+            if listeners.iter().all(|listener| listener.rnti != rnti) {
+                listeners.push(match rnti {
+                    PAGING_RNTI => Listener::broadcast(rnti),
+                    _ => Listener::unicast(UeDownlink::ordinary(rnti, formats)),
+                });
+            }
+        }
+        let max_block_bits =
+            listeners.iter().map(Listener::max_block_bits).max().unwrap_or_default();
+        let subframe = SubframeDecoder {
+            layout: structure.layout(Subframe(0)),
+            hurried: listeners.iter().any(|listener| listener.tti_length() != TtiLength::Subframe),
+            equaliser: Equaliser::new(level, carrier, antennas),
+            searcher: Searcher::new(level, carrier),
+            blocks: BlockReceiver::new(level, carrier, max_block_bits, brief.recording),
+            listeners,
+            found: Found::new(),
+            indicators: brief.report_control.then(|| Vec::with_capacity(MAX_INDICATORS)),
+        };
+        Self { structure, estimator: CrsEstimator::new(level, carrier, antennas), subframe }
+    }
+
+    pub fn carrier(&self) -> &Carrier {
+        &self.subframe.layout.carrier
+    }
+
+    pub fn tdd_configuration(&self) -> Option<usize> {
+        self.structure.settled_configuration()
+    }
+
+    /// Forgets the channel after a break in the signal. The HARQ processes carry on.
+    pub fn restart(&mut self) {
+        self.estimator.reset();
+    }
+
+    pub fn take_symbol(
+        &mut self,
+        subframe: Subframe,
+        symbol: usize,
+        grid: &Grid,
+        timing: &Timing,
+        observer: &mut dyn Observer,
+    ) {
+        let Self { structure, estimator, subframe: decoder } = self;
+        if structure.has_pilots(subframe, symbol, || estimator.has_pilots(grid, subframe, symbol)) {
+            estimator.observe(grid, subframe, symbol);
+        }
+        if symbol == 0 {
+            decoder.layout = structure.layout(subframe);
+        }
+        if decoder.layout.downlink_symbols == 0 {
+            return;
+        }
+        let observation = &mut Observation { subframe, grid, estimator };
+        if decoder.hurried {
+            decoder.follow_short_ttis(symbol, observation, timing, observer);
+        }
+        if symbol + 1 == decoder.layout.carrier.prefix.subframe_symbols() {
+            decoder.finish_subframe(structure, observation, observer);
+            observer.tti_ended(Tti::new(subframe, TtiLength::Subframe, 0), timing);
+        }
+    }
+}
+
+impl SubframeDecoder {
+    fn follow_short_ttis(
+        &mut self,
+        symbol: usize,
+        observation: &mut Observation<'_>,
+        timing: &Timing,
+        observer: &mut dyn Observer,
+    ) {
+        // Ports 2 and 3 have their first pilots in symbol 1.
+        let first_usable = usize::from(self.layout.carrier.ports == 4);
+        if symbol < first_usable {
+            return;
+        }
+        if symbol == first_usable {
+            self.layout = self.searcher.read_cfi(self.layout, observation, &mut self.equaliser);
+        }
+        if symbol == first_usable.max(self.layout.control_symbols - 1) {
+            self.searcher.read_pdcch(&self.layout, observation, &mut self.equaliser);
+            self.searcher.control.deinterleave(&self.layout);
+        }
+        for length in [TtiLength::Subslot, TtiLength::Slot] {
+            let Some(tti) = self.layout.tti_ending_with(symbol, length) else { continue };
+            self.found.clear();
+            let configs = self.listeners.iter().filter_map(|listener| listener.ue.as_ref());
+            for ue in configs.filter(|ue| ue.tti_length == length && self.layout.has_control(tti)) {
+                self.searcher.search_short(
+                    &self.layout,
+                    ue,
+                    tti,
+                    (observation, &mut self.equaliser),
+                    &mut self.found,
+                );
+            }
+            let lengths = DwptsLengths::from_iter([self.layout.downlink_symbols]);
+            self.report_found(&lengths, observation, observer);
+            observer.tti_ended(tti, timing);
+        }
+    }
+
+    /// The 1 ms channels wait for the subframe's end, when all its pilots are in.
+    fn finish_subframe(
+        &mut self,
+        structure: &mut FrameStructure,
+        observation: &mut Observation<'_>,
+        observer: &mut dyn Observer,
+    ) {
+        if !self.hurried {
+            self.layout = self.searcher.read_cfi(self.layout, observation, &mut self.equaliser);
+            self.searcher.read_pdcch(&self.layout, observation, &mut self.equaliser);
+        }
+        let subframe = self.layout.subframe;
+        self.found.clear();
+        for pattern in structure.phich_patterns(subframe) {
+            let layout = self.layout.with_phich_of(pattern);
+            self.searcher.control.deinterleave(&layout);
+            for listener in &self.listeners {
+                self.searcher.search_subframe(
+                    &layout,
+                    listener.rnti,
+                    listener.ue.as_ref(),
+                    pattern,
+                    &mut self.found,
+                );
+            }
+            if !self.found.is_empty() {
+                structure.confirm_phich_factor(subframe, layout.phich_factor);
+                self.layout = layout;
+                break;
+            }
+        }
+        if let Some(indicators) = &mut self.indicators {
+            indicators.clear();
+            let (layout, control) = (&self.layout, &mut self.searcher.control);
+            control.read_indicators(layout, observation, &mut self.equaliser, &mut |one| {
+                indicators.push(one)
+            });
+            let cces = control.cces(layout);
+            observer.event(Event::Control(ControlReport {
+                subframe,
+                cfi: layout.cfi(),
+                cces,
+                indicators,
+            }));
+        }
+        if let Some(length) =
+            self.report_found(&structure.downlink_lengths(subframe), observation, observer)
+        {
+            structure.confirm_length(length);
+        }
+    }
+
+    /// Decodes the data of each DCI that has been found. Returns the one of `lengths` with which a
+    /// block decoded.
+    fn report_found(
+        &mut self,
+        lengths: &[usize],
+        observation: &mut Observation<'_>,
+        observer: &mut dyn Observer,
+    ) -> Option<usize> {
+        let mut confirmed = None;
+        for message in self.found.messages() {
+            let Some(listener) =
+                self.listeners.iter_mut().find(|listener| listener.rnti == message.rnti)
+            else {
+                continue;
+            };
+            let data = (!message.dci.format().is_grant()).then(|| {
+                let layouts = lengths
+                    .iter()
+                    .map(|&downlink_symbols| SubframeLayout { downlink_symbols, ..self.layout });
+                let (report, length) = self.blocks.receive(
+                    listener,
+                    message,
+                    layouts,
+                    observation,
+                    &mut self.equaliser,
+                )?;
+                confirmed = length.or(confirmed);
+                Ok(report)
+            });
+            let (tti, rnti, dci, level) =
+                (message.tti, message.rnti, message.dci, message.place.level());
+            observer.event(Event::Dci(DciReport { tti, rnti, dci, level, data }));
+        }
+        confirmed
+    }
+}

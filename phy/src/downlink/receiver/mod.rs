@@ -1,0 +1,105 @@
+//! The one downlink receiver, from samples to DCIs and transport blocks. A UE and a replay of a
+//! recording both run it.
+
+mod blocks;
+mod decoder;
+mod search;
+mod structure;
+
+use stti_dsp::{Complex32, SimdLevel};
+
+use self::decoder::CellDecoder;
+use super::Event;
+use crate::config::{CellConfig, UeDownlink};
+use crate::sync::{SyncEvent, Synchroniser, Timing};
+use crate::time::Tti;
+
+/// Takes a receiver's results.
+pub(crate) trait Observer {
+    fn event(&mut self, event: Event<'_>);
+
+    /// Every DCI of a UE's `tti` has been reported.
+    fn tti_ended(&mut self, _tti: Tti, _timing: &Timing) {}
+}
+
+/// What a receiver knows beforehand, and what it looks for.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Brief {
+    /// Without it, the receiver takes the strongest cell and works out the rest from the signal.
+    pub cell: Option<CellConfig>,
+    pub ues: Vec<UeDownlink>,
+    /// RNTIs of which nothing else is known.
+    pub rntis: Vec<u16>,
+    /// A recording has no deadline and may have missed DCIs, so each block is first tried alone,
+    /// and in every way that is in doubt.
+    pub recording: bool,
+    pub report_control: bool,
+}
+
+pub(crate) struct Receiver {
+    pub synchroniser: Synchroniser,
+    locked: Locked,
+}
+
+/// The part that works on the resource grid. It is built when a cell has been found.
+struct Locked {
+    level: SimdLevel,
+    antennas: usize,
+    brief: Brief,
+    decoder: Option<Box<CellDecoder>>,
+}
+
+impl Receiver {
+    pub fn new(level: SimdLevel, fft_size: usize, antennas: usize, brief: Brief) -> Self {
+        let synchroniser = Synchroniser::new(level, fft_size, antennas, brief.cell.as_ref());
+        let synchroniser =
+            if brief.recording { synchroniser } else { synchroniser.without_neighbours() };
+        Self { synchroniser, locked: Locked { level, antennas, brief, decoder: None } }
+    }
+
+    pub fn push(&mut self, samples: &[&[Complex32]], observer: &mut dyn Observer) {
+        self.synchroniser.push(samples, &mut |event| self.locked.take(event, observer));
+    }
+
+    /// Steps over `count` samples that were lost.
+    pub fn skip(&mut self, count: u64, observer: &mut dyn Observer) {
+        self.synchroniser.skip(count, &mut |event| self.locked.take(event, observer));
+    }
+
+    /// Makes the most of what is left when a recording ends.
+    pub fn finish(&mut self, observer: &mut dyn Observer) {
+        self.synchroniser.finish(&mut |event| self.locked.take(event, observer));
+    }
+
+    /// The uplink-downlink configuration, once the scenario or the signal has settled it.
+    pub fn tdd_configuration(&self) -> Option<usize> {
+        self.locked.decoder.as_ref()?.tdd_configuration()
+    }
+}
+
+impl Locked {
+    fn take(&mut self, event: SyncEvent<'_>, observer: &mut dyn Observer) {
+        match event {
+            SyncEvent::Locked { carrier, origin, too_narrow, samples } => {
+                match &mut self.decoder {
+                    Some(decoder) if decoder.carrier() == &carrier => decoder.restart(),
+                    stale => {
+                        *stale = Some(Box::new(CellDecoder::new(
+                            self.level,
+                            &carrier,
+                            self.antennas,
+                            &self.brief,
+                        )))
+                    }
+                }
+                observer.event(Event::Locked { carrier, origin, too_narrow, samples });
+            }
+            SyncEvent::Symbol { subframe, symbol, grid, timing } => {
+                if let Some(decoder) = &mut self.decoder {
+                    decoder.take_symbol(subframe, symbol, grid, &timing, observer);
+                }
+            }
+            SyncEvent::Lost => observer.event(Event::Lost),
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! The blind search for DCIs, on the PDCCH and on the SPDCCH (TS 36.213 §9.1.1, §9.1.6).
+
+use arrayvec::ArrayVec;
+use stti_dsp::{SimdLevel, Soft};
+
+use crate::Carrier;
+use crate::config::UeDownlink;
+use crate::dci::{BlindDecoder, FormatOptions, Layout};
+use crate::downlink::control::{ControlReceiver, pdcch};
+use crate::downlink::equaliser::{Equaliser, Observation};
+use crate::downlink::layout::SubframeLayout;
+use crate::downlink::message::{Message, Place};
+use crate::downlink::spdcch::{self, SpdcchReceiver};
+use crate::time::{TddPattern, Tti, TtiLength};
+
+/// More than the widest PDCCH has CCEs.
+const MAX_MESSAGES: usize = 96;
+
+/// The DCIs of one TTI, each once, with the evidence for it.
+pub(super) struct Found(Vec<(Message, f32)>);
+
+impl Found {
+    pub fn new() -> Self {
+        Self(Vec::with_capacity(MAX_MESSAGES))
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn messages(&self) -> impl Iterator<Item = &Message> {
+        self.0.iter().map(|(message, _)| message)
+    }
+
+    /// A DCI can decode in part of its candidate, or with silence added. The PDSCH is mapped around
+    /// the true candidate, which is the first to explain the most.
+    fn add(&mut self, message: Message, evidence: f32) {
+        let same = |(other, _): &(Message, f32)| {
+            other.rnti == message.rnti && other.dci.same_bits(&message.dci)
+        };
+        match self.0.iter().position(same) {
+            Some(index) if evidence > self.0[index].1 + 1.0 => self.0[index] = (message, evidence),
+            None if self.0.len() < MAX_MESSAGES => self.0.push((message, evidence)),
+            _ => {}
+        }
+    }
+}
+
+pub(super) struct Searcher {
+    pub control: ControlReceiver,
+    spdcch: SpdcchReceiver,
+    decoder: BlindDecoder,
+}
+
+impl Searcher {
+    pub fn new(level: SimdLevel, carrier: &Carrier) -> Self {
+        let control = ControlReceiver::new(level, carrier);
+        Self { control, spdcch: SpdcchReceiver::new(level), decoder: BlindDecoder::new(level) }
+    }
+
+    /// `layout` with the length of PDCCH that the PCFICH gives.
+    pub fn read_cfi(
+        &mut self,
+        layout: SubframeLayout,
+        observation: &mut Observation<'_>,
+        equaliser: &mut Equaliser,
+    ) -> SubframeLayout {
+        self.control.demodulate(1, observation, equaliser);
+        self.control.read_cfi(layout)
+    }
+
+    /// Demodulates what [`Self::read_cfi`] has not.
+    pub fn read_pdcch(
+        &mut self,
+        layout: &SubframeLayout,
+        observation: &mut Observation<'_>,
+        equaliser: &mut Equaliser,
+    ) {
+        if layout.control_symbols > 1 {
+            self.control.demodulate(layout.control_symbols, observation, equaliser);
+        }
+    }
+
+    /// Looks for format 7: on the PDCCH in a subframe's first TTI, and on the SPDCCH in the others.
+    pub fn search_short(
+        &mut self,
+        layout: &SubframeLayout,
+        ue: &UeDownlink,
+        tti: Tti,
+        (observation, equaliser): (&mut Observation<'_>, &mut Equaliser),
+        found: &mut Found,
+    ) {
+        let rnti = ue.rnti;
+        if tti.index() == 0 {
+            let space = pdcch::SearchSpace::dedicated(
+                rnti,
+                layout.subframe,
+                ue.pdcch_candidates,
+                self.control.cces(layout),
+            );
+            return self.search_pdcch(space.candidates(), &ue.short_formats[0], (tti, rnti), found);
+        }
+        let candidates = self.spdcch.demodulate(
+            &spdcch::SearchSpace { layout, ue, tti },
+            observation,
+            equaliser,
+        );
+        let soft: ArrayVec<&[Soft], 12> = candidates.iter().map(|&(_, soft)| soft).collect();
+        self.decoder.search(&soft, &ue.short_formats[1], rnti, &mut |hit| {
+            let place = Place::Spdcch(candidates[hit.candidate].0);
+            found.add(Message { tti, rnti, dci: hit.dci, place }, hit.evidence);
+        });
+    }
+
+    /// Looks for the 1 ms formats. `ue` is `None` for a broadcast.
+    pub fn search_subframe(
+        &mut self,
+        layout: &SubframeLayout,
+        rnti: u16,
+        ue: Option<&UeDownlink>,
+        tdd: Option<TddPattern>,
+        found: &mut Found,
+    ) {
+        let addressee = (Tti::new(layout.subframe, TtiLength::Subframe, 0), rnti);
+        let cces = self.control.cces(layout);
+        let common = FormatOptions::common(layout.prbs(), layout.carrier.ports, tdd);
+        let layouts = if ue.is_some() { common.fallback() } else { common.broadcast() };
+        let common_space = pdcch::SearchSpace::common(cces);
+        self.search_pdcch(common_space.candidates(), &layouts, addressee, found);
+
+        let Some(ue) = ue else { return };
+        let own = FormatOptions { tdd, ..ue.formats }.dedicated();
+        let space = pdcch::SearchSpace::dedicated(
+            rnti,
+            layout.subframe,
+            pdcch::SearchSpace::ONE_MILLISECOND,
+            cces,
+        );
+        // Where one size has other fields in the two spaces, a first CCE in both belongs to the common one.
+        let ambiguous = own[0].length == layouts[0].length && own[..2] != layouts[..];
+        let (fallback, rest) = own.split_at(if ambiguous { 2 } else { 0 });
+        self.search_pdcch(
+            space.candidates().filter(|own| !common_space.starts_at(own.first)),
+            fallback,
+            addressee,
+            found,
+        );
+        self.search_pdcch(space.candidates(), rest, addressee, found);
+    }
+
+    fn search_pdcch(
+        &mut self,
+        candidates: impl Iterator<Item = pdcch::Candidate>,
+        layouts: &[Layout],
+        (tti, rnti): (Tti, u16),
+        found: &mut Found,
+    ) {
+        let candidates: ArrayVec<_, 16> = candidates.collect();
+        let soft: ArrayVec<_, 16> =
+            candidates.iter().map(|&candidate| self.control.soft_bits(candidate)).collect();
+        self.decoder.search(&soft, layouts, rnti, &mut |hit| {
+            let place = Place::Pdcch(candidates[hit.candidate]);
+            found.add(Message { tti, rnti, dci: hit.dci, place }, hit.evidence);
+        });
+    }
+}

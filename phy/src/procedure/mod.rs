@@ -1,0 +1,8 @@
+//! The rules that both ends follow: when to answer, and with what (TS 36.213, TS 36.321).
+
+mod timing;
+
+pub use timing::Timeline;
+
+/// Each way, with short TTI (TS 36.213 §7, §8).
+pub const HARQ_PROCESSES: usize = 16;

@@ -1,0 +1,155 @@
+//! The sending half of a base station: it asks the scheduler, subslot by subslot, and makes samples.
+
+use stti_dsp::{Complex32, SimdLevel, Views};
+
+use super::harq::Harq;
+use super::planner::Planner;
+use super::{Direction, Event, Host, Scheduler};
+use crate::Numerology;
+use crate::config::{CellConfig, ConfigError, Scenario, UeConfig};
+use crate::downlink::ledger::Ledger;
+use crate::downlink::pdsch::{Block, MAX_BROADCAST_BITS};
+use crate::downlink::transmitter::Transmitter;
+use crate::prb::PrbSet;
+use crate::procedure::HARQ_PROCESSES;
+use crate::station::planner::Sib1;
+use crate::time::{Tti, TtiLength};
+use crate::uplink::{self, Grant, Initial};
+
+/// What a UE has been told to send in one uplink TTI.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Expected {
+    /// The downlink process that it acknowledges.
+    pub harq_ack: Option<usize>,
+    /// With the block's first transmission, if this is a repeat.
+    pub grant: Option<(Grant, Option<Initial>)>,
+}
+
+/// What the base station keeps for one UE.
+pub(super) struct Client {
+    pub config: UeConfig,
+    /// Whether it has been heard lately. Nothing is scheduled for it otherwise.
+    pub connected: bool,
+    pub downlink: Harq<Block>,
+    pub uplink: Harq<Initial>,
+    pub payloads: Vec<Box<[u8]>>,
+    /// A ring over the uplink TTIs from the one being received to the last one granted.
+    expected: Vec<Expected>,
+}
+
+impl Client {
+    fn new(config: &UeConfig, longest_delay: u64) -> Self {
+        Self {
+            config: config.clone(),
+            connected: false,
+            downlink: Harq::new(),
+            uplink: Harq::new(),
+            payloads: vec![vec![0; config.downlink.max_block_bits() / 8].into(); HARQ_PROCESSES],
+            expected: vec![Expected::default(); 2 * longest_delay as usize + 1],
+        }
+    }
+
+    pub fn expected(&mut self, tti: Tti) -> &mut Expected {
+        let index = self.place(tti);
+        &mut self.expected[index]
+    }
+
+    /// The PRBs that it has been granted in `tti`.
+    pub fn granted(&self, tti: Tti) -> Option<PrbSet> {
+        let (grant, _) = self.expected[self.place(tti)].grant?;
+        Some(PrbSet::range(grant.rb_start..grant.rb_start + grant.rb_count))
+    }
+
+    fn place(&self, tti: Tti) -> usize {
+        (tti.count() % self.expected.len() as u64) as usize
+    }
+}
+
+pub(super) struct Base {
+    pub cell: CellConfig,
+    pub clients: Vec<Client>,
+    pub ledger: Ledger,
+    pub transmitter: Transmitter,
+    /// The subslot to be scheduled next. Longer TTIs are scheduled with their first subslot.
+    pub now: Tti,
+    /// The PRBs that the SPUCCH leaves.
+    pub pusch_prbs: PrbSet,
+    pub sib1: Option<Sib1>,
+    /// The one direction to schedule, for a waveform without a listener.
+    pub only: Option<Direction>,
+}
+
+impl Base {
+    pub fn new(level: SimdLevel, scenario: &Scenario) -> Result<Self, ConfigError> {
+        let cell = &scenario.cell;
+        let blocks = scenario.ues.iter().map(|ue| ue.downlink.max_block_bits());
+        let longest_delay =
+            scenario.ues.iter().map(|ue| ue.timeline.delay()).max().unwrap_or_default();
+        Ok(Self {
+            cell: cell.clone(),
+            clients: scenario.ues.iter().map(|ue| Client::new(ue, longest_delay)).collect(),
+            ledger: Ledger::new(&cell.layout(cell.first_subframe)),
+            transmitter: Transmitter::new(level, cell, blocks.fold(MAX_BROADCAST_BITS, usize::max)),
+            now: Tti::new(cell.first_subframe, TtiLength::Subslot, 0),
+            pusch_prbs: PrbSet::range(uplink::pusch_prbs(cell, &scenario.ues)),
+            sib1: Sib1::new(scenario)?,
+            only: None,
+        })
+    }
+
+    /// The TTI of `length` that starts with the present subslot, if one does.
+    pub fn starting(&self, length: TtiLength) -> Option<Tti> {
+        let (index, subslots) = (self.now.index(), 6 / length.per_subframe());
+        index
+            .is_multiple_of(subslots)
+            .then(|| Tti::new(self.now.subframe(), length, index / subslots))
+    }
+
+    /// The PRBs that a PDSCH of `length` must leave to the SPDCCH of shorter TTIs.
+    pub fn control_prbs(&self, length: TtiLength) -> PrbSet {
+        let shorter = self.clients.iter().filter(|client| client.config.dl_tti() < length);
+        shorter.fold(PrbSet::EMPTY, |all, client| all | client.config.downlink.control_prbs())
+    }
+
+    /// Schedules one subslot.
+    pub fn schedule(&mut self, scheduler: &mut dyn Scheduler, host: &mut dyn Host) {
+        if self.now.index() == 0 {
+            let layout = self.cell.layout(self.now.subframe());
+            self.ledger.begin(&layout);
+            self.transmitter.begin(&layout);
+            self.broadcast();
+        }
+        self.report_round_trips(host);
+        scheduler.schedule(&mut Planner::new(self, host));
+    }
+
+    /// The samples of the subslot just scheduled, with the time of the first.
+    pub fn emit(&mut self) -> (i64, Views<&[Complex32]>) {
+        let (tti, start) = (self.now, start_of(&self.cell, self.now));
+        self.now = tti.after(1);
+        (
+            start as i64,
+            self.transmitter.emit(tti.downlink_symbols(self.ledger.layout.control_symbols).end),
+        )
+    }
+
+    fn report_round_trips(&mut self, host: &mut dyn Host) {
+        for index in 0..self.clients.len() {
+            let tti = self.starting(self.clients[index].config.dl_tti());
+            let Some(tti) = tti.filter(|&tti| self.ledger.layout.has_data(tti)) else { continue };
+            for sent in self.clients[index].downlink.completed_round_trips(tti) {
+                host.event(Event::RoundTrip {
+                    samples: start_of(&self.cell, tti) - start_of(&self.cell, sent),
+                });
+            }
+        }
+    }
+}
+
+/// The first sample of a downlink TTI.
+fn start_of(cell: &CellConfig, tti: Tti) -> u64 {
+    let numerology = Numerology::of(cell.carrier.bandwidth);
+    let symbol = tti.downlink_symbols(cell.layout(tti.subframe()).control_symbols).start;
+    (tti.subframe().0 - cell.first_subframe.0) * numerology.subframe_samples() as u64
+        + numerology.symbol_start(symbol) as u64
+}

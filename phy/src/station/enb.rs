@@ -1,0 +1,210 @@
+//! The base station.
+
+use stti_dsp::{Complex32, SimdLevel};
+
+use super::base::{Base, Expected};
+use super::{
+    BlockId, Direction, Event, Feedback, Host, Outcome, RoundRobin, Scheduler, UplinkEntry,
+};
+use crate::config::{ConfigError, Scenario, UeConfig};
+use crate::grid::Grid;
+use crate::procedure::HARQ_PROCESSES;
+use crate::time::{Tti, TtiLength};
+use crate::transport::SoftBuffer;
+use crate::uplink::{self, Channel, Demodulator, Grant, HarqAck, Initial, Occasion, Receiver};
+
+/// After this many unanswered DCIs in a row, a UE is left alone until it asks again.
+const MAX_SILENCES: usize = 48;
+
+/// A base station: it hears the uplink, and answers with the downlink a few subslots ahead.
+///
+/// Samples run at the carrier's customary rate. Sample 0 of both directions starts the scenario's
+/// first subframe. After [`Enb::new`] nothing is allocated.
+pub struct Enb {
+    demodulator: Demodulator,
+    core: Core,
+}
+
+struct Core {
+    base: Base,
+    scheduler: Box<dyn Scheduler + Send>,
+    /// How many subslots the downlink runs ahead of the last one heard.
+    lead: u64,
+    receiver: Receiver,
+    listeners: Vec<Listener>,
+}
+
+struct Listener {
+    buffers: Vec<SoftBuffer>,
+    silences: usize,
+}
+
+impl Enb {
+    /// With the [`RoundRobin`] scheduler.
+    pub fn new(level: SimdLevel, scenario: &Scenario) -> Result<Self, ConfigError> {
+        Self::with_scheduler(level, scenario, RoundRobin::new(scenario))
+    }
+
+    /// With a scheduler of the caller's.
+    pub fn with_scheduler(
+        level: SimdLevel,
+        scenario: &Scenario,
+        scheduler: impl Scheduler + Send + 'static,
+    ) -> Result<Self, ConfigError> {
+        super::check_link(scenario)?;
+        let (cell, ues) = (&scenario.cell, &scenario.ues);
+        let buffer = |ue: &UeConfig| {
+            SoftBuffer::new(uplink::max_block_bits(cell.carrier.bandwidth, ue.ul_tti))
+        };
+        let core = Core {
+            base: Base::new(level, scenario)?,
+            scheduler: Box::new(scheduler),
+            lead: ues.iter().map(|ue| ue.timeline.delay()).min().unwrap_or_default(),
+            receiver: Receiver::new(level, cell, cell.rx_antennas),
+            listeners: ues
+                .iter()
+                .map(|ue| Listener { buffers: vec![buffer(ue); HARQ_PROCESSES], silences: 0 })
+                .collect(),
+        };
+        Ok(Self { demodulator: Demodulator::new(level, cell, cell.rx_antennas), core })
+    }
+
+    /// Takes the next uplink samples, equally many for each of `cell.rx_antennas`. The first call,
+    /// which may bring none, starts the downlink.
+    pub fn process(&mut self, samples: &[&[Complex32]], host: &mut dyn Host) {
+        let core = &mut self.core;
+        let first = Tti::new(core.base.cell.first_subframe, TtiLength::Subslot, 0);
+        core.send_through(first.after(core.lead - 1), host);
+        self.demodulator.push(samples, |subframe, symbol, grid| {
+            let mut subslots = (0..6).map(|index| Tti::new(subframe, TtiLength::Subslot, index));
+            if let Some(tti) = subslots.find(|tti| tti.uplink_symbols().end == symbol + 1) {
+                (0..core.listeners.len()).for_each(|ue| core.listen(ue, tti, grid, host));
+                core.send_through(tti.after(core.lead), host);
+            }
+        });
+    }
+}
+
+impl Core {
+    fn send_through(&mut self, last: Tti, host: &mut dyn Host) {
+        while self.base.now.count() <= last.count() {
+            self.base.schedule(&mut *self.scheduler, host);
+            let (start, samples) = self.base.emit();
+            host.transmit(start, &samples);
+        }
+    }
+
+    /// HARQ-ACK rides on the PUSCH if there is one (TS 36.213 §10.1). A UE that has missed its grant
+    /// uses the SPUCCH, so a silent PUSCH sends the receiver there.
+    fn listen(&mut self, ue: usize, tti: Tti, grid: &Grid, host: &mut dyn Host) {
+        let client = &mut self.base.clients[ue];
+        let Expected { harq_ack, grant } = std::mem::take(client.expected(tti));
+        let occasion = |channel| Occasion {
+            tti,
+            rnti: client.config.rnti,
+            harq_ack_bits: harq_ack.is_some().into(),
+            channel,
+        };
+        let spucch = occasion(Channel::Spucch {
+            resource: 0,
+            sr_opportunity: uplink::is_sr_occasion(&client.config, tti),
+        });
+        let pusch = grant
+            .map(|(grant, initial)| occasion(Channel::Pusch { grant, initial, shared_dmrs: None }));
+
+        let on_pusch = grant
+            .zip(pusch)
+            .and_then(|(grant, occasion)| self.hear_pusch(ue, &occasion, grant, grid, host));
+        let answer =
+            on_pusch.unwrap_or_else(|| self.hear_spucch(ue, &spucch, pusch.as_ref(), grid, host));
+        if let Some(process) = harq_ack {
+            let outcome = match answer {
+                Some(bits) if bits.is_ack(0) => Outcome::Ack,
+                Some(_) => Outcome::Nack,
+                None => Outcome::Silence,
+            };
+            self.conclude(ue, Direction::Downlink, (process, tti), outcome, None);
+        }
+    }
+
+    /// `None` if the UE was silent, or else the HARQ-ACK that it added.
+    fn hear_pusch(
+        &mut self,
+        ue: usize,
+        occasion: &Occasion,
+        (grant, initial): (Grant, Option<Initial>),
+        grid: &Grid,
+        host: &mut dyn Host,
+    ) -> Option<Option<HarqAck>> {
+        let buffer = &mut self.listeners[ue].buffers[grant.harq];
+        if initial.is_none() {
+            buffer.clear();
+        }
+        let report =
+            self.receiver.receive(grid, &self.base.clients[ue].config, occasion, Some(buffer));
+        let report = report.ok().filter(|report| !report.dtx);
+        if let Some(report) = &report {
+            host.event(Event::Listened(UplinkEntry(*occasion)));
+            if let Some(payload) = report.payload {
+                host.event(Event::Delivered {
+                    block: BlockId { rnti: occasion.rnti, process: grant.harq },
+                    payload,
+                });
+            }
+        }
+        let (outcome, snr_db, answer) = match report {
+            Some(report) => (
+                if report.crc_ok() { Outcome::Ack } else { Outcome::Nack },
+                report.snr_db,
+                Some(report.harq_ack),
+            ),
+            None => (Outcome::Silence, None, None),
+        };
+        self.conclude(ue, Direction::Uplink, (grant.harq, occasion.tti), outcome, snr_db);
+        answer
+    }
+
+    /// Reports one occasion for the TTI: this one, unless it is as silent as the `missed` PUSCH.
+    fn hear_spucch(
+        &mut self,
+        ue: usize,
+        occasion: &Occasion,
+        missed: Option<&Occasion>,
+        grid: &Grid,
+        host: &mut dyn Host,
+    ) -> Option<HarqAck> {
+        let client = &mut self.base.clients[ue];
+        let report = self.receiver.receive(grid, &client.config, occasion, None).ok();
+        let heard = report.as_ref().filter(|report| !report.dtx || missed.is_none());
+        if let Some(&listened) = heard.map(|_| occasion).or(missed) {
+            host.event(Event::Listened(UplinkEntry(listened)));
+        }
+        let report = report?;
+        if report.sr == Some(true) && !client.connected {
+            (client.connected, self.listeners[ue].silences) = (true, 0);
+            self.scheduler.connected(ue, report.snr_db.unwrap_or_default());
+            host.event(Event::Connected { rnti: occasion.rnti, tti: occasion.tti });
+        }
+        report.harq_ack
+    }
+
+    /// Takes what uplink TTI `tti` has shown of one HARQ process.
+    fn conclude(
+        &mut self,
+        ue: usize,
+        direction: Direction,
+        (process, tti): (usize, Tti),
+        outcome: Outcome,
+        snr_db: Option<f32>,
+    ) {
+        let (client, silences) = (&mut self.base.clients[ue], &mut self.listeners[ue].silences);
+        let ready = client.config.timeline.reaction(tti);
+        let first = match direction {
+            Direction::Downlink => client.downlink.conclude(process, outcome, ready),
+            Direction::Uplink => client.uplink.conclude(process, outcome, ready),
+        };
+        *silences = if outcome == Outcome::Silence { *silences + 1 } else { 0 };
+        client.connected &= *silences < MAX_SILENCES;
+        self.scheduler.feedback(&Feedback { ue, direction, outcome, first, snr_db });
+    }
+}

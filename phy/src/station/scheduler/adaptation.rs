@@ -1,0 +1,96 @@
+//! Link adaptation: an estimate of the SNR that ACKs raise and NACKs lower.
+
+use super::{Feedback, Outcome};
+use crate::station::{Direction, Offer};
+
+/// The shares of first transmissions and of DCIs that may fail.
+const BLOCK_ERROR_TARGET: f32 = 0.1;
+const DCI_ERROR_TARGET: f32 = 0.01;
+
+/// A correction that settles where failures have their target share.
+#[derive(Clone, Copy, Debug)]
+struct OuterLoop {
+    offset_db: f32,
+    /// What a failure takes off. It starts large, to find the level quickly.
+    step_db: f32,
+    target: f32,
+}
+
+impl OuterLoop {
+    fn new(target: f32) -> Self {
+        Self { offset_db: 0.0, step_db: 2.0, target }
+    }
+
+    /// `headroom_db` bounds the climb on a channel that is better than any setting needs.
+    fn update(&mut self, success: bool, headroom_db: f32) {
+        let change = if success { self.target / (1.0 - self.target) } else { -1.0 };
+        self.offset_db =
+            (self.offset_db + change * self.step_db).clamp(-60.0, headroom_db.max(0.0));
+        self.step_db = (0.99 * self.step_db).max(0.4);
+    }
+}
+
+/// What the scheduler believes of one UE's channels.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Adaptation {
+    /// Of the first scheduling request: all that the downlink has to start from.
+    first_snr_db: f32,
+    /// A running mean of the PUSCH's.
+    uplink_snr_db: f32,
+    downlink: OuterLoop,
+    uplink: OuterLoop,
+    control: OuterLoop,
+}
+
+impl Adaptation {
+    pub fn new(snr_db: f32) -> Self {
+        let snr_db = if snr_db.is_nan() { 0.0 } else { snr_db.clamp(-10.0, 40.0) };
+        let [downlink, uplink] = [OuterLoop::new(BLOCK_ERROR_TARGET); 2];
+        Self {
+            first_snr_db: snr_db,
+            uplink_snr_db: snr_db,
+            downlink,
+            uplink,
+            control: OuterLoop::new(DCI_ERROR_TARGET),
+        }
+    }
+
+    pub fn update(&mut self, feedback: &Feedback) {
+        if let Some(snr_db) = feedback.snr_db.filter(|snr_db| snr_db.is_finite()) {
+            self.uplink_snr_db += 0.3 * (snr_db.min(50.0) - self.uplink_snr_db);
+        }
+        self.control.update(feedback.outcome != Outcome::Silence, 14.0 - self.first_snr_db);
+        if feedback.first && feedback.outcome != Outcome::Silence {
+            let success = feedback.outcome == Outcome::Ack;
+            match feedback.direction {
+                Direction::Downlink => self.downlink.update(success, 42.0 - self.first_snr_db),
+                Direction::Uplink => self.uplink.update(success, 12.0),
+            }
+        }
+    }
+
+    pub fn accepts(&self, direction: Direction, offer: &Offer) -> bool {
+        required_snr_db(offer)
+            <= match direction {
+                Direction::Downlink => self.first_snr_db + self.downlink.offset_db,
+                Direction::Uplink => self.uplink_snr_db + self.uplink.offset_db,
+            }
+    }
+
+    /// The aggregation level for the UE's DCIs.
+    pub fn level(&self) -> usize {
+        match self.first_snr_db + self.control.offset_db {
+            13.0.. => 1,
+            5.0.. => 2,
+            0.0.. => 4,
+            _ => 8,
+        }
+    }
+}
+
+/// Shannon's bound, a gap for a real code, and more where a constellation nears saturation. The
+/// outer loops take up the error.
+fn required_snr_db(offer: &Offer) -> f32 {
+    let efficiency = offer.code_rate * offer.modulation_bits as f32;
+    10.0 * (efficiency.exp2() - 1.0).log10() + 2.0 + 8.0 * (offer.code_rate - 0.7).max(0.0)
+}

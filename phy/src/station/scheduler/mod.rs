@@ -1,0 +1,48 @@
+//! Who is served, where and at what rate. The standard leaves that to the base station.
+
+mod adaptation;
+mod round_robin;
+
+pub use round_robin::RoundRobin;
+
+use super::{Direction, Planner};
+
+/// What became of one transmission.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// The block has arrived.
+    Ack,
+    /// The block has not.
+    Nack,
+    /// Nothing came from the UE, which has probably missed the DCI.
+    Silence,
+}
+
+/// The result of a transmission that the scheduler made.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Feedback {
+    /// The UE's number.
+    pub ue: usize,
+    /// Which way the block went.
+    pub direction: Direction,
+    /// What became of it.
+    pub outcome: Outcome,
+    /// Whether it was the first that the other end could try to decode.
+    pub first: bool,
+    /// Per resource element and antenna, where the base station has measured it on a PUSCH.
+    pub snr_db: Option<f32>,
+}
+
+/// A scheduling policy. Its methods run under the base station's deadline.
+pub trait Scheduler {
+    /// Fills the TTIs that start with one subslot.
+    fn schedule(&mut self, planner: &mut Planner<'_>);
+
+    /// UE number `ue` has asked to be served, and was heard at `snr_db`.
+    fn connected(&mut self, _ue: usize, _snr_db: f32) {}
+
+    /// Takes the result of one transmission.
+    fn feedback(&mut self, _feedback: &Feedback) {}
+}

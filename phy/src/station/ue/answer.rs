@@ -1,0 +1,140 @@
+//! What a UE sends in answer to one downlink TTI (TS 36.213 §8.0, §10.1; TS 36.321 §5.4).
+
+use stti_dsp::SimdLevel;
+
+use super::sender::Sender;
+use crate::config::{CellConfig, UeConfig};
+use crate::dci::Field;
+use crate::downlink::DciReport;
+use crate::procedure::HARQ_PROCESSES;
+use crate::station::{BlockId, Event, Host};
+use crate::sync::Timing;
+use crate::time::Tti;
+use crate::uplink::{self, Channel, Content, Grant, HarqAck, Initial, Occasion, Transmission};
+
+/// A UE with data asks again once it has gone this many TTIs without a grant.
+const REQUEST_AFTER: u64 = 60;
+
+/// One uplink HARQ process.
+struct Process {
+    /// The new-data indicator of its block, and how the block was first sent.
+    block: Option<(bool, Initial)>,
+    payload: Box<[u8]>,
+}
+
+pub(super) struct Answerer {
+    cell: CellConfig,
+    ue: UeConfig,
+    sender: Sender,
+    processes: Vec<Process>,
+    /// What the TTI now being received has brought: a HARQ-ACK with its SPUCCH resource, and a grant.
+    harq_ack: Option<(HarqAck, usize)>,
+    grant: Option<Grant>,
+    ttis_without_grant: u64,
+    first_sample: i64,
+}
+
+impl Answerer {
+    pub fn new(level: SimdLevel, cell: &CellConfig, ue: &UeConfig) -> Self {
+        let process = |_| Process {
+            block: None,
+            payload: vec![0; uplink::max_block_bits(cell.carrier.bandwidth, ue.ul_tti) / 8].into(),
+        };
+        Self {
+            cell: cell.clone(),
+            ue: ue.clone(),
+            sender: Sender::new(level, cell, ue),
+            processes: (0..HARQ_PROCESSES).map(process).collect(),
+            harq_ack: None,
+            grant: None,
+            ttis_without_grant: REQUEST_AFTER,
+            first_sample: 0,
+        }
+    }
+
+    pub fn rnti(&self) -> u16 {
+        self.ue.rnti
+    }
+
+    /// The time to answer what was heard before this sample has passed.
+    pub fn start_from(&mut self, sample: i64) {
+        self.first_sample = sample;
+    }
+
+    /// Takes a DCI of the TTI now being received.
+    pub fn note(&mut self, report: &DciReport<'_>) {
+        if report.tti.length() != self.ue.dl_tti() {
+            return;
+        }
+        match report.data {
+            None => self.grant = Grant::unpack(&report.dci),
+            Some(data) => {
+                let ack = HarqAck::single(data.is_ok_and(|data| data.payload.is_some()));
+                self.harq_ack = Some((ack, report.dci.get(Field::SpucchResource)));
+            }
+        }
+    }
+
+    /// Sends what the timeline asks for, now that `downlink` has ended.
+    pub fn answer(&mut self, downlink: Tti, timing: &Timing, host: &mut dyn Host) {
+        if downlink.length() != self.ue.dl_tti() {
+            return;
+        }
+        let (harq_ack, grant) = (self.harq_ack.take(), self.grant.take());
+        if timing.start < self.first_sample as f64 {
+            return;
+        }
+        let (tti, rnti) = (self.ue.timeline.answer(downlink), self.ue.rnti);
+        let mut content = Content {
+            harq_ack: harq_ack.map_or(HarqAck::NONE, |(bits, _)| bits),
+            ..Content::default()
+        };
+        let channel = if let Some((pusch, initial)) =
+            grant.and_then(|grant| self.load(tti, &grant, host))
+        {
+            self.ttis_without_grant = 0;
+            content.payload = &self.processes[pusch.grant.harq].payload[..pusch.block_bits / 8];
+            Channel::Pusch { grant: pusch.grant, initial, shared_dmrs: None }
+        } else {
+            self.ttis_without_grant += 1;
+            let sr_opportunity = uplink::is_sr_occasion(&self.ue, tti);
+            content.sr =
+                sr_opportunity && self.ttis_without_grant > REQUEST_AFTER && host.backlog(rnti) > 0;
+            Channel::Spucch {
+                resource: harq_ack.map_or(0, |(_, resource)| resource),
+                sr_opportunity,
+            }
+        };
+        let occasion = Occasion { tti, rnti, harq_ack_bits: content.harq_ack.len(), channel };
+        if self.sender.send(&occasion, &content, (downlink.subframe(), timing), host)
+            && harq_ack.is_some()
+        {
+            host.event(Event::Acknowledged);
+        }
+    }
+
+    /// Makes the granted process hold the block to send (TS 36.321 §5.4.2.1). With the transmission
+    /// comes the block's first one, if this is a repeat.
+    fn load(
+        &mut self,
+        tti: Tti,
+        grant: &Grant,
+        host: &mut dyn Host,
+    ) -> Option<(Transmission, Option<Initial>)> {
+        let process = &mut self.processes[grant.harq];
+        let plan = |initial| Transmission::new(&self.cell, &self.ue, tti, grant, initial).ok();
+        let held = process.block.filter(|&(ndi, _)| ndi == grant.ndi).map(|(_, initial)| initial);
+        // A grant that names another size is for a new block, so the toggle before it was missed.
+        let repeat = held.and_then(|held| plan(Some(held)));
+        let repeat = repeat
+            .filter(|repeat| plan(None).is_none_or(|fresh| fresh.block_bits == repeat.block_bits));
+        let pusch = repeat.or_else(|| plan(None))?;
+        let block = BlockId { rnti: self.ue.rnti, process: grant.harq };
+        match repeat {
+            Some(_) => host.event(Event::Retransmitted { block }),
+            None => host.fill(block, &mut process.payload[..pusch.block_bits / 8]),
+        }
+        process.block = Some((grant.ndi, pusch.initial));
+        Some((pusch, repeat.and(held)))
+    }
+}

@@ -1,0 +1,104 @@
+//! Results go to standard output, as JSON Lines or for people; progress goes to standard error.
+
+use std::fmt::{self, Display};
+use std::io::{self, BufWriter, Stdout, Write};
+
+use anyhow::{Context, Result};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::{Serialize, Serializer};
+
+pub struct Output {
+    json: bool,
+    writer: BufWriter<Stdout>,
+    failure: Option<io::Error>,
+}
+
+#[derive(Serialize)]
+struct Named<'a, T> {
+    event: &'a str,
+    #[serde(flatten)]
+    fields: &'a T,
+}
+
+impl Output {
+    pub fn new(json: bool) -> Self {
+        Self { json, writer: BufWriter::with_capacity(1 << 16, io::stdout()), failure: None }
+    }
+
+    /// Prints one JSON line, if JSON was asked for.
+    pub fn event(&mut self, event: &str, fields: &impl Serialize) {
+        if self.json && self.failure.is_none() {
+            let written = serde_json::to_writer(&mut self.writer, &Named { event, fields });
+            self.failure =
+                written.map_err(io::Error::from).and_then(|()| writeln!(self.writer)).err();
+        }
+    }
+
+    /// Prints one line for people, unless JSON was asked for.
+    pub fn line(&mut self, text: impl Display) {
+        if !self.json && self.failure.is_none() {
+            self.failure = writeln!(self.writer, "{text}").err();
+        }
+    }
+
+    /// Whether nothing more can be printed, as when a reader like `head` has had enough.
+    pub fn is_closed(&self) -> bool {
+        self.failure.is_some()
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        match self.failure.take().map_or_else(|| self.writer.flush(), Err) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            result => result.context("cannot write to standard output"),
+        }
+    }
+}
+
+/// Prints a line to standard error. If that is closed there is nobody to tell.
+pub fn tell(text: impl Display) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+pub fn notice(text: impl Display) {
+    tell(format_args!("note: {text}"));
+}
+
+/// A bar for `length` steps, or a spinner if that is not known. It shows only on a terminal.
+pub fn progress(length: Option<u64>) -> ProgressBar {
+    let (bar, template) = match length {
+        Some(length) => (ProgressBar::new(length), "{bar:32} {percent:>3}%  {msg}"),
+        None => (ProgressBar::no_length(), "{spinner} {elapsed}  {msg}"),
+    };
+    bar.with_style(ProgressStyle::with_template(template).expect("the templates are valid"))
+}
+
+/// Bytes that display and serialise as lower-case hex.
+pub struct Hex<'a>(pub &'a [u8]);
+
+impl Display for Hex<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut digits = [0; 512];
+        self.0.chunks(digits.len() / 2).try_for_each(|bytes| {
+            let digits = &mut digits[..2 * bytes.len()];
+            hex::encode_to_slice(bytes, digits).map_err(|_| fmt::Error)?;
+            formatter.write_str(str::from_utf8(digits).map_err(|_| fmt::Error)?)
+        })
+    }
+}
+
+impl Serialize for Hex<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+/// `value` to `decimals` places, so that JSON shows no more digits than were measured.
+pub fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
+    let scale = 10_f64.powi(decimals);
+    (value.into() * scale).round() / scale + 0.0
+}
+
+/// `1 port`, `2 ports`.
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

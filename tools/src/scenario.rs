@@ -1,0 +1,65 @@
+//! Scenario files.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use stti_phy::config::{ConfigError, Scenario, Settings};
+
+const BUILT_IN: &str = include_str!("../scenarios/subslot.toml");
+/// Room for the uplink entries of several minutes.
+const MAX_BYTES: u64 = 256 << 20;
+
+/// A scenario as written and as checked.
+pub struct ScenarioFile {
+    /// `None` for the built-in one.
+    pub path: Option<PathBuf>,
+    pub settings: Settings,
+    pub scenario: Scenario,
+}
+
+impl ScenarioFile {
+    pub fn built_in() -> Result<Self> {
+        Self::parse(BUILT_IN, None)
+    }
+
+    pub fn load(path: &Path) -> Result<Self> {
+        let mut bytes = Vec::new();
+        let read =
+            File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
+        read.with_context(|| format!("cannot read the scenario {}", path.display()))?;
+        if bytes.len() as u64 > MAX_BYTES {
+            bail!("{}: too large for a scenario; allowed: {} MiB", path.display(), MAX_BYTES >> 20);
+        }
+        let text = String::from_utf8(bytes).ok();
+        let text = text.with_context(|| {
+            format!("{}: not UTF-8 text; a scenario is a TOML file", path.display())
+        })?;
+        Self::parse(&text, Some(path)).with_context(|| path.display().to_string())
+    }
+
+    fn parse(text: &str, path: Option<&Path>) -> Result<Self> {
+        let settings = toml::from_str(text)?;
+        Ok(Self { path: path.map(Path::to_owned), scenario: Scenario::new(&settings)?, settings })
+    }
+
+    /// Names the file in an error that a later check finds.
+    pub fn blame<T>(&self, result: Result<T, ConfigError>) -> Result<T> {
+        result.with_context(|| {
+            self.path.as_deref().unwrap_or("the built-in scenario".as_ref()).display().to_string()
+        })
+    }
+
+    /// Writes `settings` as `STEM.toml`, or under another name if that is this very file.
+    pub fn save_beside(&self, stem: &Path, settings: &Settings) -> Result<PathBuf> {
+        let mut path = crate::recording::suffixed(stem, ".toml");
+        let real = |path: &Path| fs::canonicalize(path).ok();
+        if real(&path).is_some() && real(&path) == self.path.as_deref().and_then(real) {
+            path = crate::recording::suffixed(stem, "-entries.toml");
+        }
+        fs::write(&path, toml::to_string(settings)?)
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        Ok(path)
+    }
+}
