@@ -56,12 +56,7 @@ impl Settings {
 
     /// Appends an `[[uplink]]` entry, with which a monitor listens as the base station of `cell` did.
     pub fn add_uplink_entry(&mut self, cell: &CellConfig, entry: &UplinkEntry) {
-        self.push_uplink(cell, &entry.0);
-    }
-
-    /// Appends the `[[uplink]]` entry with which a monitor listens to `occasion` of `cell`.
-    pub(crate) fn push_uplink(&mut self, cell: &CellConfig, occasion: &crate::uplink::Occasion) {
-        self.uplink.push(uplink::EntrySettings::of(cell, occasion));
+        self.uplink.push(uplink::EntrySettings::of(cell, &entry.0));
     }
 }
 

@@ -58,43 +58,18 @@ impl Allocations {
         Self { prbs, step, offset }
     }
 
-    /// The width of the field (TS 36.212 §5.3.3.1.15).
-    pub fn riv_bits(self) -> usize {
-        let groups = self.prbs.div_ceil(self.step);
-        (groups * (groups + 1) / 2).next_power_of_two().ilog2() as usize
-    }
-
-    /// The resource indication value, or `None` if no grant can name these PRBs.
-    pub fn riv(self, rb_start: usize, rb_count: usize) -> Option<usize> {
-        let (groups, shifted) = (self.prbs / self.step, rb_start.checked_sub(self.offset)?);
-        let (start, length) = (shifted / self.step, rb_count / self.step);
-        let aligned = shifted.is_multiple_of(self.step) && rb_count.is_multiple_of(self.step);
-        let inside = rb_start.checked_add(rb_count)? <= self.prbs;
-        (aligned && inside && is_valid_width(rb_count)).then(|| {
-            if length - 1 <= groups / 2 {
-                groups * (length - 1) + start
-            } else {
-                groups * (groups - length + 1) + (groups - 1 - start)
-            }
-        })
-    }
-
-    /// The PRBs that `riv` names, or `None` if they are not a valid allocation.
-    pub fn prbs(self, riv: usize) -> Option<Range<usize>> {
-        let groups = self.prbs / self.step;
-        let (quotient, remainder) = (riv / groups, riv % groups);
-        let (start, length) = if quotient + remainder < groups {
-            (remainder, quotient + 1)
-        } else {
-            (groups - 1 - remainder, (groups + 1).checked_sub(quotient)?)
-        };
-        let (start, count) = (start * self.step + self.offset, length * self.step);
-        (self.riv(start, count) == Some(riv)).then_some(start..start + count)
+    /// Whether a grant can name these PRBs, and the DFT can have their width (TS 36.211 §5.3.3).
+    pub fn contains(self, rb_start: usize, rb_count: usize) -> bool {
+        let aligned = |blocks: usize| blocks.is_multiple_of(self.step);
+        rb_start.checked_sub(self.offset).is_some_and(aligned)
+            && aligned(rb_count)
+            && rb_start.saturating_add(rb_count) <= self.prbs
+            && is_valid_width(rb_count)
     }
 
     /// The valid numbers of PRBs, rising.
     pub fn counts(self) -> impl DoubleEndedIterator<Item = usize> + Clone {
-        (1..=self.prbs).filter(move |&count| self.riv(self.offset, count).is_some())
+        (1..=self.prbs).filter(move |&count| self.contains(self.offset, count))
     }
 
     /// Every valid allocation, by rising size and then rising start.
@@ -110,26 +85,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn indication_values_name_each_allocation_once() {
-        let carriers = [(6, 1, 5), (15, 1, 7), (25, 4, 5), (50, 4, 7), (75, 4, 8), (100, 4, 9)];
-        for (prbs, step, bits) in carriers {
-            for offset in 0..step.min(3) {
-                let allocations = Allocations { prbs, step, offset };
-                assert_eq!(allocations.riv_bits(), bits);
-                let mut named: Vec<_> =
-                    (0..1 << bits).filter_map(|riv| allocations.prbs(riv)).collect();
-                named.sort_by_key(|prbs| (prbs.len(), prbs.start));
-                assert_eq!(named, allocations.all().collect::<Vec<_>>());
-            }
-        }
-    }
-
-    #[test]
-    fn long_allocations_fold_back() {
-        let allocations = Allocations { prbs: 25, step: 4, offset: 1 };
-        assert_eq!(allocations.riv(5, 8), Some(7));
-        assert_eq!(allocations.riv(1, 24), Some(11));
-        assert_eq!(allocations.riv(4, 8), None);
-        assert_eq!(Allocations { prbs: 50, step: 4, offset: 0 }.riv(0, 28), None);
+    fn allocations_keep_to_the_steps_the_offset_and_the_dft_sizes() {
+        let allocations = Allocations { prbs: 50, step: 4, offset: 1 };
+        assert_eq!(
+            allocations.counts().collect::<Vec<_>>(),
+            [4, 8, 12, 16, 20, 24, 32, 36, 40, 48]
+        );
+        assert!(allocations.all().all(|prbs| allocations.contains(prbs.start, prbs.len())));
+        assert!(allocations.contains(5, 8));
+        assert!(!allocations.contains(4, 8) && !allocations.contains(5, 48));
     }
 }

@@ -5,10 +5,10 @@ use std::array;
 use serde::{Serialize, Serializer};
 use stti_dsp::{Complex32, SimdLevel};
 
-use super::pusch::HARQ_PROCESSES;
 use super::{Channel, Demodulator, HarqAck, Occasion, Receiver, Report, max_block_bits};
 use crate::config::{Scenario, UeConfig};
 use crate::grid::Grid;
+use crate::procedure::HARQ_PROCESSES;
 use crate::time::Subframe;
 use crate::transport::SoftBuffer;
 

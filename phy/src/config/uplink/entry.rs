@@ -184,13 +184,7 @@ impl EntrySettings {
             let message = Message { harq_ack, sr, payload: Vec::new() };
             return Ok((sr || !harq_ack.is_empty()).then_some(message));
         };
-        let (key, bytes) = (key.at("payload"), block_bits / 8);
-        let allowed = format!("{bytes} bytes in hex, one transport block of {block_bits} bits");
-        let payload = hex::decode(key.required(send.payload.as_deref(), &allowed)?)
-            .map_err(|error| key.error(format_args!("{error}; allowed: {allowed}")))?;
-        if payload.len() != bytes {
-            return Err(key.error(format_args!("has {} bytes; allowed: {allowed}", payload.len())));
-        }
+        let payload = key.at("payload").payload(send.payload.as_deref(), block_bits)?;
         Ok(Some(Message { harq_ack, sr, payload }))
     }
 }

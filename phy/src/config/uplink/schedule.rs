@@ -6,8 +6,9 @@ use super::entry::EntrySettings;
 use super::grant::explain;
 use crate::config::key::{Checked, Key};
 use crate::config::{CellConfig, UeConfig};
+use crate::procedure::HARQ_PROCESSES;
 use crate::time::{Subframe, Tti};
-use crate::uplink::pusch::{DmrsSharing, HARQ_PROCESSES};
+use crate::uplink::pusch::DmrsSharing;
 use crate::uplink::spucch::{Choices, Layout};
 use crate::uplink::{Allocations, Channel, Entry, Initial, Occasion, Refusal, Transmission};
 

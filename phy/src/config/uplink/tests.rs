@@ -8,7 +8,7 @@ fn check(prbs: usize, rest: &str) -> Result<Scenario, ConfigError> {
 }
 
 fn ues(count: usize) -> String {
-    (1..=count).map(|rnti| format!("[[ue]]\nrnti = {rnti}\n")).collect()
+    (1..=count).map(|rnti| format!("[[ue]]\ndl_tti = 'subslot'\nrnti = {rnti}\n")).collect()
 }
 
 fn entry(rnti: usize, tti: usize, channel: &str, rest: &str) -> String {
@@ -76,7 +76,7 @@ fn bad_entries_are_refused_with_key_value_and_range() {
         (pusch(0, "rb_start = 0, rb_count = 4, mcs = 30"), "[0].grant.mcs = 30: needs `initial`"),
         (
             pusch(0, plain) + "send.payload = \"00\"",
-            "[0].send.payload: has 1 bytes; allowed: 2 bytes",
+            "[0].send.payload: has 2 hex digits; allowed: 4 hex digits",
         ),
         (pattern(0, 2), "[0].grant.dmrs_pattern = 2: allowed: 0, 1"),
         (pattern(1, 2), "[0].grant.dmrs_pattern = 2: needs an earlier grant"),
@@ -152,5 +152,8 @@ fn a_link_needs_subslots_and_resources_of_its_own() {
     assert_eq!(link("ul_tti = \"slot\""), Err("ue[0].ul_tti".to_owned()));
     assert_eq!(link("spucch.sr.n1_subslot = [0]"), Err("ue[0].spucch".to_owned()));
     let sr = "spucch.sr.n1_subslot = [0, 6]";
-    assert_eq!(link(&format!("{sr}\n[[ue]]\nrnti = 2\n{sr}")), Err("ue[1].spucch".to_owned()));
+    assert_eq!(
+        link(&format!("{sr}\n[[ue]]\ndl_tti = 'subslot'\nrnti = 2\n{sr}")),
+        Err("ue[1].spucch".to_owned())
+    );
 }

@@ -4,24 +4,27 @@ use std::ops::Range;
 
 use super::adaptation::Adaptation;
 use super::{Feedback, Scheduler};
-use crate::config::Scenario;
+use crate::config::{Scenario, UeConfig};
 use crate::station::{Demand, Direction, Planner, Request};
-use crate::time::TtiLength;
 
 /// Serves the UEs in turn, retransmissions first, each with all the room there is. The MCS follows
 /// the feedback towards 10 % of first transmissions failing, and the aggregation level towards 1 % of
 /// DCIs. Until it has heard from a UE, it takes the highest MCS that can be decoded.
 #[derive(Clone, Debug)]
 pub struct RoundRobin {
-    ues: Vec<Turn>,
+    ues: Vec<Served>,
     /// The UEs' numbers by direction, the one that has waited longest first.
     queues: [Vec<usize>; 2],
+    /// The direction that has the first pick of control candidates.
+    first: Direction,
 }
 
 #[derive(Clone, Debug)]
-struct Turn {
+struct Served {
     /// Where its PDSCH may lie.
     prbs: Range<usize>,
+    /// How far ahead its grants are made.
+    delay: u64,
     adaptation: Option<Adaptation>,
 }
 
@@ -31,51 +34,68 @@ impl RoundRobin {
         // A long TTI is scheduled before the shorter ones beside it, so it may take only its share,
         // in the middle of the band. The shortest get whatever is left.
         let (ues, prbs) = (scenario.ues(), scenario.cell().carrier().bandwidth.prbs());
-        let share = |length: TtiLength| {
-            let width = prbs * ues.iter().filter(|ue| ue.dl_tti() >= length).count() / ues.len();
-            let margin = ((prbs - width) / 2).min(prbs / 4);
-            Turn { prbs: margin..prbs - margin, adaptation: None }
+        let served = |ue: &UeConfig| {
+            let share = ues.iter().filter(|other| other.dl_tti() >= ue.dl_tti()).count();
+            let margin = ((prbs - prbs * share / ues.len()) / 2).min(prbs / 4);
+            Served { prbs: margin..prbs - margin, delay: ue.timeline().delay(), adaptation: None }
         };
         let order: Vec<_> = (0..ues.len()).collect();
         Self {
-            ues: ues.iter().map(|ue| share(ue.dl_tti())).collect(),
+            ues: ues.iter().map(served).collect(),
             queues: [order.clone(), order],
+            first: Direction::Uplink,
         }
     }
 
-    fn serve(&mut self, planner: &mut Planner<'_>, direction: Direction, demand: Demand) {
+    /// Returns whether any UE with `demand` found room, or `None` if no UE had it.
+    fn serve(
+        &mut self,
+        planner: &mut Planner<'_>,
+        direction: Direction,
+        demand: Demand,
+    ) -> Option<bool> {
         let queue = &mut self.queues[direction as usize];
-        let mut position = 0;
+        let (mut position, mut served) = (0, None);
         for _ in 0..queue.len() {
-            let (ue, status) = (queue[position], planner.status(queue[position]));
-            let Turn { prbs, adaptation } = &self.ues[ue];
+            let ue = queue[position];
+            let Served { prbs, delay, adaptation } = &self.ues[ue];
             let mut request = Request::default();
             request.level = adaptation.map_or(request.level, |adaptation| adaptation.level());
             let wanted = match direction {
                 Direction::Downlink => {
                     request.prbs = prbs.clone();
-                    status.downlink
+                    planner.status(ue).downlink == demand
                 }
-                Direction::Uplink => status.uplink,
+                // The longest timeline would book every TTI first, so the timelines take turns.
+                Direction::Uplink => {
+                    let turn = (planner.now().count() + delay) as usize % self.ues.len();
+                    self.ues[turn].delay == *delay && planner.status(ue).uplink == demand
+                }
             };
             let accept = |offer: &_| {
                 adaptation.is_none_or(|adaptation| adaptation.accepts(direction, offer))
             };
-            if wanted == demand && planner.schedule(ue, direction, &request, &accept) {
+            let outcome = wanted.then(|| planner.schedule(ue, direction, &request, &accept));
+            served = served.max(outcome);
+            if outcome == Some(true) {
                 queue[position..].rotate_left(1);
             } else {
                 position += 1;
             }
         }
+        served
     }
 }
 
 impl Scheduler for RoundRobin {
     fn schedule(&mut self, planner: &mut Planner<'_>) {
-        for direction in [Direction::Uplink, Direction::Downlink] {
-            self.serve(planner, direction, Demand::Retransmission);
-            self.serve(planner, direction, Demand::NewData);
-        }
+        let [_, second] = [self.first, self.first.opposite()].map(|direction| {
+            let repeated = self.serve(planner, direction, Demand::Retransmission);
+            repeated.max(self.serve(planner, direction, Demand::NewData))
+        });
+        // Grants go first, unless they have just crowded the assignments out.
+        let crowded_out = self.first == Direction::Uplink && second == Some(false);
+        self.first = if crowded_out { Direction::Downlink } else { Direction::Uplink };
     }
 
     fn connected(&mut self, ue: usize, snr_db: f32) {

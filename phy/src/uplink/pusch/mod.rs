@@ -16,8 +16,5 @@ pub(super) use receive::Receiver;
 pub(crate) use transmission::Transmission;
 pub(super) use transmit::Transmitter;
 
-/// What the 4-bit field of a grant can name.
-pub(crate) const HARQ_PROCESSES: usize = 16;
-
 /// Those of a slot.
 const MOST_DATA_SYMBOLS: usize = 6;

@@ -5,9 +5,10 @@ use std::ops::Range;
 use stti_dsp::base_sequence::Sequence;
 use stti_dsp::modulation::Modulation;
 
-use super::{HARQ_PROCESSES, dmrs, harq_ack, mcs};
+use super::{dmrs, harq_ack, mcs};
 use crate::carrier::PRB_SUBCARRIERS;
 use crate::config::{CellConfig, UeConfig};
+use crate::procedure::HARQ_PROCESSES;
 use crate::time::{Tti, TtiLength};
 use crate::transport::Codeword;
 use crate::uplink::{Allocations, Grant, Initial, Refusal};
@@ -121,10 +122,10 @@ impl Transmission {
 fn check_fields(cell: &CellConfig, ue: &UeConfig, tti: Tti, grant: &Grant) -> Result<(), Refusal> {
     let Grant { mcs, harq, rv, cyclic_shift, beta_offset, .. } = *grant;
     let fit = mcs < 32 && harq < HARQ_PROCESSES && rv < 4 && cyclic_shift < 2 && beta_offset < 2;
-    let riv = Allocations::new(cell, ue).riv(grant.rb_start, grant.rb_count);
+    let allocated = Allocations::new(cell, ue).contains(grant.rb_start, grant.rb_count);
     let faults = [
         (!fit, Refusal::Field),
-        (riv.is_none(), Refusal::Allocation),
+        (!allocated, Refusal::Allocation),
         (tti.length() == TtiLength::Subframe, Refusal::TtiLength),
         (ue.ul_tm != 1, Refusal::Ports),
         (grant.csi_request, Refusal::Csi),

@@ -48,7 +48,10 @@ fn monitor(
 }
 
 fn one_ue(prbs: usize) -> Scenario {
-    scenario(&format!("id = 77\nn_rb = {prbs}\nuplink.group_hopping = true"), "[[ue]]\nrnti = 61")
+    scenario(
+        &format!("id = 77\nn_rb = {prbs}\nuplink.group_hopping = true"),
+        "[[ue]]\ndl_tti = 'subslot'\nrnti = 61",
+    )
 }
 
 fn subslot(count: usize) -> Tti {

@@ -104,7 +104,10 @@ fn a_shared_dmrs_does_not_pass_for_data() {
 
 #[test]
 fn two_ues_share_a_dmrs_symbol_by_cyclic_shift() {
-    let cell = scenario("id = 9\nn_rb = 25", "[[ue]]\nrnti = 61\n[[ue]]\nrnti = 62");
+    let cell = scenario(
+        "id = 9\nn_rb = 25",
+        "[[ue]]\ndl_tti = 'subslot'\nrnti = 61\n[[ue]]\ndl_tti = 'subslot'\nrnti = 62",
+    );
     let first = data(1, 0, Grant { dmrs_pattern: 3, ..grant(12, 16) });
     let second = Occasion { rnti: 62, ..data(2, 0, Grant { cyclic_shift: 1, ..grant(12, 16) }) };
     let scenario = with_occasions(cell, [first, second].into_iter());

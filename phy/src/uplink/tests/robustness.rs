@@ -64,8 +64,8 @@ fn neither_end_allocates() {
 #[test]
 fn any_grant_is_refused_or_can_be_sent_and_received() {
     let (level, mut rng) = (SimdLevel::detect(), Xoshiro256PlusPlus::seed_from_u64(4));
-    let ues = "[[ue]]\nrnti = 61\nspusch = { enable_256qam = true, beta_ack_index = [14, 15] }\n\
-               [[ue]]\nrnti = 62\nul_tti = \"slot\"\nspusch.enable_256qam = true";
+    let ues = "[[ue]]\ndl_tti = 'subslot'\nrnti = 61\nspusch = { enable_256qam = true, beta_ack_index = [14, 15] }\n\
+               [[ue]]\ndl_tti = 'subslot'\nrnti = 62\nul_tti = \"slot\"\nspusch.enable_256qam = true";
     for prbs in [6, 15, 100] {
         let cell = format!(
             "id = 1\nn_rb = {prbs}\nuplink.srs = {{ subframe_config = 1, bandwidth_config = 7 }}"
@@ -77,7 +77,7 @@ fn any_grant_is_refused_or_can_be_sent_and_received() {
         for count in 0..2000 {
             let (ue, transmitter) = (&ues[count % 2], &mut transmitters[count % 2]);
             let mut field = |limit: usize| rng.random_range(0..=limit);
-            let named = Allocations::new(&cell, ue).prbs(field(7 * prbs));
+            let named = Allocations::new(&cell, ue).all().nth(field(4 * prbs));
             let prbs = named.unwrap_or(field(prbs)..usize::MAX >> field(63));
             let (rb_start, rb_count, mcs) = (prbs.start, prbs.len(), field(33));
             let (dmrs_pattern, beta_offset) = (field(4) * field(1), field(2));
@@ -132,7 +132,8 @@ fn a_grant_that_contradicts_a_promised_dmrs_is_discarded() {
 #[test]
 fn recorded_occasions_come_back_from_their_entries() {
     let mut settings: Settings =
-        toml::from_str("cell = { id = 1, n_rb = 25 }\nue = [{ rnti = 61 }]").unwrap();
+        toml::from_str("cell = { id = 1, n_rb = 25 }\nue = [{ rnti = 61, dl_tti = 'subslot' }]")
+            .unwrap();
     let cell = Scenario::new(&settings).unwrap().cell;
     let first = Grant { rb_start: 4, harq: 9, ndi: true, cyclic_shift: 1, tpc: 1, ..grant(8, 12) };
     let initial = Some(Initial { mcs: 12, rb_count: 8, data_symbols: 1, latest_mcs: 12 });
@@ -140,7 +141,9 @@ fn recorded_occasions_come_back_from_their_entries() {
     let channel = Channel::Pusch { grant: again, initial, shared_dmrs: Some(7) };
     let occasions =
         [control(2, 2, true), data(9, 1, first), Occasion { channel, ..data(10, 0, again) }];
-    occasions.iter().for_each(|occasion| settings.push_uplink(&cell, occasion));
+    occasions.iter().for_each(|occasion| {
+        settings.add_uplink_entry(&cell, &crate::station::UplinkEntry(*occasion))
+    });
     let read =
         Scenario::new(&toml::from_str(&toml::to_string(&settings).unwrap()).unwrap()).unwrap();
     assert_eq!(read.uplink, occasions.map(|occasion| Entry { occasion, message: None }));

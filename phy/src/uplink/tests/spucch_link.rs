@@ -52,8 +52,8 @@ fn noise_seldom_passes_for_an_ack_or_a_request_at_any_level() {
 /// UE 61 is silent, between two shifts of a UE that sends.
 #[test]
 fn a_late_neighbour_does_not_speak_for_a_silent_ue() {
-    let ues = "[[ue]]\nrnti = 61\nspucch.set = [{ n1_subslot = [7, 1] }]\n\
-               [[ue]]\nrnti = 62\nspucch.set = [{ n1_subslot = [0, 2] }]";
+    let ues = "[[ue]]\ndl_tti = 'subslot'\nrnti = 61\nspucch.set = [{ n1_subslot = [7, 1] }]\n\
+               [[ue]]\ndl_tti = 'subslot'\nrnti = 62\nspucch.set = [{ n1_subslot = [0, 2] }]";
     let cell = scenario("id = 5\nn_rb = 15", ues);
     let pair = |count| {
         let silent = control(count, 1, false);
@@ -74,7 +74,10 @@ fn a_late_neighbour_does_not_speak_for_a_silent_ue() {
 fn six_ues_share_a_prb() {
     let ue = |index| {
         let shifts = [index, index + 6];
-        format!("[[ue]]\nrnti = {}\nspucch.set = [{{ n1_subslot = {shifts:?} }}]\n", 61 + index)
+        format!(
+            "[[ue]]\ndl_tti = 'subslot'\nrnti = {}\nspucch.set = [{{ n1_subslot = {shifts:?} }}]\n",
+            61 + index
+        )
     };
     let cell = scenario("id = 5\nn_rb = 25", &(0..6).map(ue).collect::<String>());
     let all = |count| (61..67).map(move |rnti| Occasion { rnti, ..control(count, 1, false) });

@@ -172,7 +172,7 @@ fn pusch_dmrs_matches() {
             case["delta_ss"],
             case["cyclic_shift"],
         );
-        let Scenario { cell, ues, .. } = scenario(&cell, "[[ue]]\nrnti = 1");
+        let Scenario { cell, ues, .. } = scenario(&cell, "[[ue]]\ndl_tti = 'subslot'\nrnti = 1");
         for (slot, name) in zip(2 * number("subframe").., ["slot0", "slot1"]) {
             let shift = GRANT_SHIFTS[number("dci_cyclic_shift")];
             let mut values = vec![Complex32::ZERO; 12 * number("n_prb")];

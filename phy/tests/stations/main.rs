@@ -1,0 +1,124 @@
+//! A base station and a UE on a noisy wire, through the public interface.
+
+mod wire;
+
+use stti_dsp::SimdLevel;
+use stti_phy::Numerology;
+use stti_phy::config::Scenario;
+use stti_phy::downlink::{Event, Interests, Monitor};
+use stti_phy::station::{Direction, Enb, Planner, Request, Scheduler};
+
+use crate::wire::{Link, SUBFRAME};
+
+fn scenario(text: &str) -> Scenario {
+    Scenario::new(&toml::from_str(text).unwrap()).unwrap()
+}
+
+/// Every kind of downlink channel is in use: SIB1, all three CFIs, and both control channels.
+fn busy_cell() -> Scenario {
+    scenario(
+        "[cell]
+         id = 77
+         n_rb = 25
+         ports = 2
+         rx_antennas = 1
+         cfi = [1, 2, 3, 1, 1, 2, 1, 1, 3, 1]
+         sfn = 1020
+         sib1 = '6040'
+         [[ue]]
+         rnti = 300
+         dl_tti = 'subslot'",
+    )
+}
+
+#[test]
+fn results_do_not_depend_on_how_the_input_is_cut() {
+    let run = |pieces: &[usize]| {
+        let mut link = Link::new(SimdLevel::detect(), &busy_cell(), 80, 9.0);
+        link.run_until(75 * SUBFRAME, pieces);
+        link
+    };
+    let whole = run(&[1920]);
+    for end in [&whole.downlink, &whole.uplink] {
+        assert!(
+            end.retransmissions > 5 && end.delivered > 150,
+            "{} {}",
+            end.retransmissions,
+            end.delivered
+        );
+    }
+    for pieces in [&[1, 547, 2, 2000, 33][..], &[97]] {
+        let cut = run(pieces);
+        assert!(cut.downlink == whole.downlink && cut.uplink == whole.uplink, "{pieces:?}");
+    }
+}
+
+#[test]
+fn a_replay_does_not_depend_on_how_the_input_is_cut() {
+    let (level, scenario) = (SimdLevel::detect(), busy_cell());
+    let mut link = Link::new(level, &scenario, 120, 9.0);
+    link.run_until(115 * SUBFRAME, &[500]);
+    let replay = |piece: usize| {
+        let mut interests = Interests::default();
+        interests.scenario = Some(&scenario);
+        let mut monitor =
+            Monitor::new(level, Numerology::of(scenario.cell().carrier().bandwidth), 2, &interests);
+        let mut events = Vec::new();
+        let mut note = |event: Event<'_>| events.push(format!("{event:?}"));
+        let [first, second] =
+            [0, 1].map(|antenna| link.downlink.samples[antenna][..115 * SUBFRAME].chunks(piece));
+        first.zip(second).for_each(|(first, second)| monitor.push(&[first, second], &mut note));
+        monitor.finish(&mut note);
+        (events, monitor.cells())
+    };
+    let whole = replay(usize::MAX);
+    assert!(whole.0.iter().any(|event| event.contains("combined: true")));
+    assert!(
+        whole.0.iter().any(|event| event.contains("rnti: 65535") && event.contains("Some([96, 64"))
+    );
+    assert!(replay(13) == whole && replay(10_007) == whole);
+}
+
+#[test]
+fn the_stations_allocate_nothing_once_the_ue_has_locked() {
+    let mut link = Link::new(SimdLevel::detect(), &busy_cell(), 150, 9.0);
+    link.run_until(21 * SUBFRAME, &[500]);
+    assert_eq!(link.downlink.delivered, 0, "the first block is part of the measurement");
+    let allocations =
+        allocation_counter::measure(|| link.run_until(145 * SUBFRAME, &[500, 1200, 7]));
+    assert!(link.downlink.retransmissions > 5 && link.uplink.retransmissions > 5);
+    assert_eq!(allocations.count_total, 0);
+}
+
+#[test]
+fn every_simd_level_carries_the_same_data() {
+    let digests = SimdLevel::available().map(|level| {
+        let mut link = Link::new(level, &busy_cell(), 35, 40.0);
+        link.run_until(30 * SUBFRAME, &[500]);
+        assert!(link.downlink.delivered > 20 && link.uplink.delivered > 20, "{level}");
+        (link.downlink.digest, link.uplink.digest)
+    });
+    let digests: Vec<_> = digests.collect();
+    assert!(digests.iter().all(|digest| *digest == digests[0]), "{digests:?}");
+}
+
+#[test]
+fn a_scheduler_of_the_users_own_is_obeyed() {
+    struct NarrowAndSlow;
+
+    impl Scheduler for NarrowAndSlow {
+        fn schedule(&mut self, planner: &mut Planner<'_>) {
+            let mut request = Request::default();
+            request.prbs = 6..12;
+            planner.schedule(0, Direction::Downlink, &request, &|offer| offer.mcs <= 3);
+        }
+    }
+
+    let (level, scenario) = (SimdLevel::detect(), busy_cell());
+    let mut link = Link::new(level, &scenario, 40, 30.0);
+    link.enb = Enb::with_scheduler(level, &scenario, NarrowAndSlow).unwrap();
+    link.run_until(35 * SUBFRAME, &[500]);
+    // 6 PRBs at MCS 3 carry 328 bits in a subframe, and a sixth of that is nearest to 56.
+    assert!(link.downlink.delivered > 30);
+    assert_eq!((link.downlink.bytes, link.uplink.delivered), (7 * link.downlink.delivered, 0));
+}

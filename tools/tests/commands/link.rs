@@ -1,0 +1,161 @@
+use serde_json::Value;
+
+use crate::common::{self, stti};
+use crate::{Folder, number};
+
+const DIRECTIONS: [&str; 2] = ["downlink", "uplink"];
+
+/// At least `blocks` have arrived each way, and nearly all that were sent; none wrong, twice or late.
+#[track_caller]
+fn assert_delivers(summary: &Value, blocks: f64) {
+    for counts in DIRECTIONS.map(|direction| &summary[direction]) {
+        let delivered = number(&counts["delivered"]);
+        assert!(delivered >= blocks && delivered >= 0.95 * number(&counts["sent"]), "{summary}");
+        assert!(counts["corrupt"] == 0 && counts["duplicates"] == 0, "{summary}");
+    }
+    assert!(summary["late"].is_null() || summary["late"] == 0, "{summary}");
+}
+
+#[test]
+fn the_built_in_link_fills_a_clean_channel() {
+    let summary = stti("link --snr 30 --channel awgn --duration 400ms --json", &[]).summary();
+    assert_delivers(&summary, 2000.0);
+    assert!(
+        number(&summary["downlink"]["throughput_bps"]) > 15e6
+            && number(&summary["uplink"]["throughput_bps"]) > 5e6
+    );
+    assert!((number(&summary["harq_rtt_us"]) - 1333.3).abs() < 1.0, "{summary}");
+}
+
+#[test]
+fn harq_repairs_a_fading_channel_and_a_seed_repeats() {
+    let run = |seed| {
+        let summary = stti(
+            &format!("link --snr 12 --channel eva30 --duration 200ms --seed {seed} --json"),
+            &[],
+        )
+        .summary();
+        assert_delivers(&summary, 800.0);
+        assert!(
+            DIRECTIONS
+                .iter()
+                .all(|direction| number(&summary[direction]["retransmissions"]) > 20.0)
+        );
+        DIRECTIONS.map(|direction| summary[direction].clone())
+    };
+    let first = run(1);
+    assert!(first == run(1) && first != run(2));
+}
+
+#[test]
+fn each_timeline_has_its_round_trip() {
+    for (delay, standard) in [(4, true), (6, true), (8, true), (12, false)] {
+        let folder = Folder::new(&format!(
+            "cell = {{ id = 9, n_rb = 15 }}\nue = [{{ rnti = 5, dl_tti = 'subslot', processing = 'n+{delay}' }}]"
+        ));
+        let summary = folder
+            .stti("link scenario.toml --snr 10 --channel epa5 --duration 200ms --json")
+            .summary();
+        assert_delivers(&summary, 300.0);
+        assert!(
+            (number(&summary["harq_rtt_us"]) - f64::from(delay) * 1e3 / 3.0).abs() < 5.0,
+            "{summary}"
+        );
+        assert_eq!(summary["standard"], standard);
+    }
+}
+
+#[test]
+fn every_bandwidth_and_port_count_carries_data() {
+    for (prbs, ports, cfi) in [(6, 1, 1), (15, 4, 3), (25, 2, 2), (75, 1, 1), (100, 4, 2)] {
+        let cell = format!("cell = {{ id = {prbs}, n_rb = {prbs}, ports = {ports}, cfi = {cfi} }}");
+        let folder = Folder::new(&format!(
+            "{cell}\nue = [{{ rnti = 70, dl_tti = 'subslot', allocation_type = {} }}]",
+            ports & 2
+        ));
+        assert_delivers(
+            &folder
+                .stti("link scenario.toml --snr 20 --channel etu70 --duration 100ms --json")
+                .summary(),
+            150.0,
+        );
+    }
+}
+
+#[test]
+fn the_ue_corrects_large_oscillator_errors() {
+    let folder = Folder::new(
+        "cell = { id = 3, n_rb = 25, ports = 2 }\nue = [{ rnti = 70, dl_tti = 'subslot' }]",
+    );
+    for errors in [
+        "--cfo 100k --clock-error 120",
+        "--cfo -100k --clock-error 120",
+        "--cfo 52k --clock-error -120",
+    ] {
+        assert_delivers(
+            &folder
+                .stti(&format!("link scenario.toml --snr 20 --duration 150ms {errors} --json"))
+                .summary(),
+            600.0,
+        );
+    }
+}
+
+#[test]
+fn ues_with_different_timelines_share_a_cell() {
+    let ues = [(11, 4), (12, 8), (13, 6)].map(|(rnti, delay)| {
+        format!("{{ rnti = {rnti}, dl_tti = 'subslot', processing = 'n+{delay}' }}")
+    });
+    let folder =
+        Folder::new(&format!("cell = {{ id = 3, n_rb = 25, cfi = 2 }}\nue = [{}]", ues.join(", ")));
+    let ues = folder.stti("link scenario.toml --snr 20 --duration 200ms --json").ok().events("ue");
+    assert_eq!(ues.len(), 3);
+    ues.iter().for_each(|ue| assert_delivers(ue, 200.0));
+}
+
+#[test]
+fn a_recorded_link_replays_in_both_directions() {
+    let folder = Folder::new(
+        "cell = { id = 8, n_rb = 25, ports = 2 }\nue = [{ rnti = 70, dl_tti = 'subslot' }]",
+    );
+    let live = folder
+        .stti(
+            "link scenario.toml --snr 8 --channel eva30 --duration 120ms --record scenario --json",
+        )
+        .summary();
+    // The scenario that was read is not the one that gets replaced.
+    assert!(!std::fs::read_to_string(&folder.scenario).unwrap().contains("uplink"));
+    for (direction, flag) in [("downlink", ""), ("uplink", "--uplink")] {
+        let replay = folder
+            .stti(&format!(
+                "decode scenario-{direction} --config scenario-entries.toml {flag} --json"
+            ))
+            .summary();
+        let (counts, delivered) = (&replay["rntis"][0], number(&live[direction]["delivered"]));
+        let replayed = number(&counts["crc_ok"]) - number(&counts["repeats"]);
+        assert!(
+            delivered > 300.0 && (replayed - delivered).abs() <= 0.01 * delivered,
+            "{replay} {live}"
+        );
+    }
+}
+
+#[test]
+fn the_simd_level_can_be_capped_and_people_get_a_table() {
+    let folder =
+        Folder::new("cell = { id = 8, n_rb = 6 }\nue = [{ rnti = 70, dl_tti = 'subslot' }]");
+    let mut command = common::command();
+    let run = common::run(
+        command
+            .env("STTI_SIMD", "scalar")
+            .args(["link", "--duration", "40ms"])
+            .arg(&folder.scenario),
+    )
+    .ok();
+    assert!(
+        run.stdout.contains("(wall clock, scalar)") && run.stdout.contains("Mbit/s"),
+        "{}",
+        run.stdout
+    );
+    assert_eq!(folder.stti("link scenario.toml --snr -30 --duration 60ms").status, Some(1));
+}
