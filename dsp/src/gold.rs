@@ -30,9 +30,10 @@ pub fn scramble(level: SimdLevel, c_init: u32, bytes: &mut [u8]) {
 
 /// Adds c(`first`), c(`first` + 1), … to `bytes`, modulo 2.
 pub fn scramble_from(level: SimdLevel, c_init: u32, first: usize, bytes: &mut [u8]) {
-    select!(level, scramble_plain(c_init, first, bytes), simd => {
-        scramble_words(simd, c_init, first, bytes)
-    });
+    match level.vector() {
+        None => scramble_plain(c_init, first, bytes),
+        Some(_) => Words::new(c_init, first).add_to(bytes),
+    }
 }
 
 /// Negates, saturating, the soft bits at which c(0), c(1), … is 1.
@@ -140,34 +141,44 @@ impl Words {
         self.advance(64);
         word
     }
-}
 
-#[simd]
-fn scramble_words<S: Simd>(_simd: S, c_init: u32, first: usize, bytes: &mut [u8]) {
-    let mut words = Words::new(c_init, first);
-    let (chunks, rest) = bytes.as_chunks_mut();
-    for chunk in chunks {
-        *chunk = (u64::from_be_bytes(*chunk) ^ words.next()).to_be_bytes();
+    /// Adds the next bits to `bytes`. Inlined into a SIMD body, its two registers would be shuttled
+    /// through vectors at every step, at a third of the speed.
+    #[inline(never)]
+    fn add_to(&mut self, bytes: &mut [u8]) {
+        let (chunks, rest) = bytes.as_chunks_mut();
+        for chunk in chunks {
+            *chunk = (u64::from_be_bytes(*chunk) ^ self.next()).to_be_bytes();
+        }
+        if !rest.is_empty() {
+            zip(rest, self.next().to_be_bytes()).for_each(|(byte, c)| *byte ^= c);
+        }
     }
-    zip(rest, words.next().to_be_bytes()).for_each(|(byte, c)| *byte ^= c);
 }
 
 #[simd]
 fn descramble_lanes<S: Simd>(simd: S, c_init: u32, first: usize, soft: &mut [Soft]) {
+    const BATCH_WORDS: usize = 32;
     let mut words = Words::new(c_init, first);
-    let (chunks, rest) = soft.as_chunks_mut();
-    for chunk in chunks {
-        negate_where(simd, words.next(), chunk);
+    for batch in soft.chunks_mut(64 * BATCH_WORDS) {
+        let mut sequence = [[0; 8]; BATCH_WORDS];
+        words.add_to(sequence[..batch.len().div_ceil(64)].as_flattened_mut());
+        let (chunks, rest) = batch.as_chunks_mut();
+        for (chunk, word) in zip(&mut *chunks, sequence) {
+            negate_where(simd, word, chunk);
+        }
+        if !rest.is_empty() {
+            let mut last = [0; 64];
+            last[..rest.len()].copy_from_slice(rest);
+            negate_where(simd, sequence[chunks.len()], &mut last);
+            rest.copy_from_slice(&last[..rest.len()]);
+        }
     }
-    let mut last = [0; 64];
-    last[..rest.len()].copy_from_slice(rest);
-    negate_where(simd, words.next(), &mut last);
-    rest.copy_from_slice(&last[..rest.len()]);
 }
 
 #[inline(always)]
-fn negate_where<S: Simd>(simd: S, word: u64, soft: &mut [Soft; 64]) {
-    let word = word.reverse_bits();
+fn negate_where<S: Simd>(simd: S, word: [u8; 8], soft: &mut [Soft; 64]) {
+    let word = u64::from_be_bytes(word).reverse_bits();
     for (index, lanes) in soft.chunks_exact_mut(S::i16s::LEN).enumerate() {
         let ones = S::mask16s::from_bitmask(simd, word >> (index * S::i16s::LEN));
         let values = S::i16s::from_slice(simd, lanes);
@@ -185,7 +196,7 @@ mod tests {
     #[test]
     fn every_level_matches_the_twin_at_any_offset() {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-        for length in 0..200 {
+        for length in (0..200).chain([2047, 2048, 2049, 5000]) {
             let (c_init, first) = (rng.random(), rng.random_range(0..300));
             let bytes: Vec<u8> = (0..length).map(|_| rng.random()).collect();
             let soft: Vec<Soft> =

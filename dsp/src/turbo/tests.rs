@@ -190,3 +190,19 @@ fn erased_input_fails_but_a_block_of_zeros_decodes() {
         assert_eq!(decoder.decode(&buffer, 8, Some(Crc::Crc24A)), expected);
     }
 }
+
+#[test]
+fn wrong_bits_at_full_scale_are_corrected() {
+    let Link { mut rng, mut encoder, mut buffer, mut decoder } = Link::new();
+    let (block, mut coded) = (block_of(6144), [0; 2304]);
+    for _ in 0..20 {
+        let sent = message(&mut rng, &block);
+        encoder.encode(&block, 0, &sent, &mut coded, 0..18_432);
+        let receive = |k| bits::get(&coded, k) ^ u8::from(rng.random_bool(0.125));
+        let soft: Vec<_> =
+            (0..18_432).map(receive).map(|bit| [Soft::MAX, Soft::MIN][usize::from(bit)]).collect();
+        buffer.clear();
+        buffer.combine(SimdLevel::detect(), &block, 0, &soft);
+        assert_eq!(decoder.decode(&buffer, 8, Some(Crc::Crc24B)), Some(&sent[..]));
+    }
+}
