@@ -100,9 +100,17 @@ fn a_zero_channel_gives_zeros() {
 
 #[test]
 fn every_level_matches_the_twins_at_any_signal_level() {
-    for (ports, antennas, amplitude) in
-        [(1, 1, 1.0), (1, 4, 1e6), (2, 1, 1e-6), (2, 2, 1e6), (4, 2, 1.0), (4, 4, 1e-6)]
-    {
+    for (ports, antennas, amplitude) in [
+        (1, 1, 1.0),
+        (1, 4, 1e6),
+        (2, 1, 1e-6),
+        (2, 2, 1e6),
+        (2, 3, 1.0),
+        (2, 4, 1.0),
+        (4, 1, 1.0),
+        (4, 2, 1.0),
+        (4, 4, 1e-6),
+    ] {
         for length in (0..40).step_by(ports.min(2)) {
             let (sent, noise) = (samples(5, length), &[0.1, 0.03, 0.5, 0.2][..antennas]);
             let (mut received, mut channel) = transmit(&sent, ports, noise);

@@ -126,8 +126,7 @@ pub(super) fn maximum_ratio<S: Simd>(
     }
 }
 
-/// Sums over the antennas element by element, and lets the partners of a pair meet only afterwards.
-#[simd]
+#[inline(always)]
 pub(super) fn combine<S: Simd>(
     simd: S,
     received: &[&[Complex32]],
@@ -136,24 +135,59 @@ pub(super) fn combine<S: Simd>(
     symbols: &mut [Complex32],
     snr: &mut [f32],
 ) {
-    if symbols.len() < Lanes::<S>::LEN {
-        return combine_plain(received, channel, noise, symbols, snr);
+    let shape = (symbols.len() >= Lanes::<S>::LEN, received.len(), channel.len());
+    let body = match shape {
+        (true, 1, 2) => combine_shape::<S, 1, 2>,
+        (true, 1, 4) => combine_shape::<S, 1, 4>,
+        (true, 2, 4) => combine_shape::<S, 2, 4>,
+        (true, 2, 8) => combine_shape::<S, 2, 8>,
+        (true, 4, 8) => combine_shape::<S, 4, 8>,
+        (true, 4, 16) => combine_shape::<S, 4, 16>,
+        _ => return combine_plain(received, channel, noise, symbols, snr),
+    };
+    body(simd, received, channel, noise, symbols, snr);
+}
+
+/// Cuts planes to one length, so that a loop checks its bounds once for all of them.
+#[inline(always)]
+fn equally_long<'a, const COUNT: usize>(
+    planes: &[&'a [Complex32]],
+    length: usize,
+) -> [&'a [Complex32]; COUNT] {
+    let mut cut = [&planes[0][..length]; COUNT];
+    for index in 1..COUNT {
+        cut[index] = &planes[index][..length];
     }
-    let (antennas, weights) = (received.len(), weights(noise, 0.5));
-    let (firsts, seconds) = channel.split_at(channel.len() / 2);
-    for at in block_starts(symbols.len(), Lanes::<S>::LEN) {
+    cut
+}
+
+/// Sums over the antennas element by element, and lets the partners of a pair meet only afterwards.
+#[simd]
+fn combine_shape<S: Simd, const ANTENNAS: usize, const LINKS: usize>(
+    simd: S,
+    received: &[&[Complex32]],
+    channel: &[&[Complex32]],
+    noise: &[f32],
+    symbols: &mut [Complex32],
+    snr: &mut [f32],
+) {
+    let (length, weights) = (symbols.len(), weights(noise, 0.5));
+    let (received, snr) = (equally_long::<ANTENNAS>(received, length), &mut snr[..length]);
+    let channel = equally_long::<LINKS>(channel, length);
+    let (firsts, seconds) = channel.split_at(LINKS / 2);
+    for at in block_starts(length, Lanes::<S>::LEN) {
         let [mut a_r, mut b_r, mut a_b] = [Products::new(simd); 3];
         let [mut a_a, mut b_b] = [Lanes::zero(simd); 2];
-        for (antenna, (r, &weight)) in zip(received, &weights).enumerate() {
+        for antenna in 0..ANTENNAS {
             let mut a = Lanes::load(simd, &firsts[antenna][at..]);
             let mut b = Lanes::load(simd, &seconds[antenna][at..]);
-            if firsts.len() > antennas {
+            if LINKS == 4 * ANTENNAS {
                 let even = even_pairs(simd, at);
-                a.0 = even.select(a.0, Lanes::load(simd, &firsts[antennas + antenna][at..]).0);
-                b.0 = even.select(b.0, Lanes::load(simd, &seconds[antennas + antenna][at..]).0);
+                a.0 = even.select(a.0, Lanes::load(simd, &firsts[ANTENNAS + antenna][at..]).0);
+                b.0 = even.select(b.0, Lanes::load(simd, &seconds[ANTENNAS + antenna][at..]).0);
             }
-            let (r, weighted_a, weighted_b) =
-                (Lanes::load(simd, &r[at..]), a.scale(weight), b.scale(weight));
+            let r = Lanes::load(simd, &received[antenna][at..]);
+            let (weighted_a, weighted_b) = (a.scale(weights[antenna]), b.scale(weights[antenna]));
             a_r.add(weighted_a, r);
             b_r.add(weighted_b, r);
             a_b.add(weighted_a, b);
@@ -165,13 +199,21 @@ pub(super) fn combine<S: Simd>(
         let gain = squares + squares.swap();
         let signed = a_b.total().negate([true, true, false, false]);
         let leak = signed + partner(signed);
-
-        let damping = (partner(gain).0 + 1.0).recip();
-        let cancel = leak.scale(damping);
-        let explained = Lanes::<S>(cancel.0 * leak.0);
-        let left = (gain - explained - explained.swap()).0.max_precise(0.0);
-        let cleaned = matched - cancel.mul_conj(partner(matched));
-        cleaned.scale(S::f32s::splat(simd, SQRT_2) / left.max(TINY)).store(&mut symbols[at..]);
-        store_real::<S>(left, &mut snr[at..]);
+        separate([matched, gain, leak], &mut symbols[at..], &mut snr[at..]);
     }
+}
+
+/// Frees each symbol of what its partner leaks into it.
+#[inline(always)]
+fn separate<S: Simd>(
+    [matched, gain, leak]: [Lanes<S>; 3],
+    symbols: &mut [Complex32],
+    snr: &mut [f32],
+) {
+    let cancel = Lanes::<S>(leak.0 / (partner(gain).0 + 1.0));
+    let explained = Lanes::<S>(cancel.0 * leak.0);
+    let left = (gain - explained - explained.swap()).0;
+    let cleaned = (matched - cancel.mul_conj(partner(matched))).scale(SQRT_2);
+    Lanes::<S>(cleaned.0 / left.max(TINY)).store(symbols);
+    store_real::<S>(left.max_precise(0.0), snr);
 }
