@@ -11,12 +11,12 @@ use stti_dsp::correlation::dot;
 use stti_dsp::{Complex32, Planes, SimdLevel};
 
 use super::cell::Identity;
-use crate::Numerology;
 use crate::carrier::PRB_SUBCARRIERS;
 use crate::downlink::crs::{self, Crs};
 use crate::downlink::synchronisation::central;
 use crate::grid::Grid;
 use crate::time::Subframe;
+use crate::{Duplex, Numerology};
 
 const SLOT_SECONDS: f64 = 0.5e-3;
 
@@ -173,16 +173,24 @@ impl PilotMeter {
 
     /// How many standard deviations of noise alone `comparison` stands out by.
     pub fn significance(&self, comparison: &Comparison) -> f64 {
-        // Links are not counted, because all but one of them may be silent.
-        let turn = comparison.lower + comparison.upper;
-        f64::from(turn.re) * (2.0 * self.pilots.count() as f64).sqrt()
+        self.deviations((comparison.lower + comparison.upper).re.into())
+    }
+
+    /// Links are not counted, because all but one of them may be silent.
+    fn deviations(&self, coherence: f64) -> f64 {
+        coherence * (2.0 * self.pilots.count() as f64).sqrt()
     }
 
     /// Sums up one subframe's `comparisons`, given their `usual` coherence. Those far below it are
     /// left out: they hold uplink or MBSFN data, where a clean signal would otherwise get jitter.
+    /// In a weak, narrow TDD cell the uplink cannot be told apart, so only certain ones count.
     pub fn errors(&self, comparisons: &[Comparison], usual: f64) -> Option<Errors> {
+        let blurred = self.identity().duplex == Duplex::Tdd && self.deviations(usual) < 3.5;
+        let counts = |one: &&Comparison| {
+            one.coherence().powi(2) > usual * usual - 0.4 && (one.certain || !blurred)
+        };
         let (mut sum, mut count) = (Comparison::default(), 0.0);
-        for one in comparisons.iter().filter(|one| one.coherence().powi(2) > usual * usual - 0.4) {
+        for one in comparisons.iter().filter(counts) {
             sum.lower += one.lower;
             sum.upper += one.upper;
             sum.neighbours += one.neighbours;

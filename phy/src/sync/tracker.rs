@@ -136,13 +136,13 @@ impl Tracker {
         self.grid.subcarriers() == self.carrier.bandwidth.subcarriers()
     }
 
-    /// Whether `cell` is the tracked one, at the time and frequency that it is tracked at.
+    /// Whether `cell` is the tracked one, and within reach of the loops.
     pub fn follows(&self, cell: &Cell) -> bool {
         let subframes = self.timing.subframes_to(cell.timing.start, self.numerology.fft_size());
         let frames = (subframes + self.subframe.number() as f64) / 10.0;
         let apart_us = (frames - frames.round()).abs() * 1e4;
         let apart_hz = (cell.timing.cfo_hz - self.timing.cfo_hz).abs();
-        cell.identity == self.meter.identity() && apart_us < 3.0 && apart_hz < 300.0
+        cell.identity == self.meter.identity() && apart_us < 5.0 && apart_hz < 800.0
     }
 
     /// How many subframes on, or back, the first lies that starts at `position` or later.

@@ -280,3 +280,18 @@ fn fading_causes_little_jitter_and_noise_no_loss_of_lock() {
         assert!(error_hz < jitter_hz, "{channel} at {snr_db} dB: {error_hz} Hz");
     }
 }
+
+#[test]
+fn a_cell_without_a_mib_is_listed_with_what_its_pilots_show() {
+    for (prbs, ports) in [(6, 2), (15, 1), (25, 4)] {
+        let carrier = carrier(60, prbs, ports);
+        let numerology = Numerology::of(carrier.bandwidth);
+        let pbch = numerology.symbol_start(7)..numerology.symbol_start(11);
+        let recording = Recording::of(&carrier, 0..10).faded("awgn", 1, 0);
+        let recording = recording.map(|n, x| if pbch.contains(&n) { Complex32::ZERO } else { x });
+        let run = blind(&recording.noisy(15.0, 1));
+        let cells: Vec<_> = run.cells.iter().map(|c| (c.id, c.sfn, c.bandwidth, c.ports)).collect();
+        assert_eq!(cells, [(carrier.id, None, Some(carrier.bandwidth), ports)]);
+        assert_eq!(run.locks, []);
+    }
+}

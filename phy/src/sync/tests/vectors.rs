@@ -191,3 +191,20 @@ fn reference_grids_hold_our_own_signals() {
         assert!(20.0 * worst.log10() < -50.0, "{path:?}: {worst}");
     }
 }
+
+#[test]
+#[ignore = "needs STTI_VECTORS"]
+fn waveforms_with_offsets_give_one_cell_and_those_offsets() {
+    let all = [waveforms("interop/downlink"), waveforms("reference/downlink")].concat();
+    for (index, (path, recording)) in all.into_iter().enumerate() {
+        let (cfo_hz, ppm) = (100e3 * (index as f64).cos(), 120.0 * (2.0 * index as f64).cos());
+        let silence = recording.cut(0..331 * index).map(|_, _| Complex32::ZERO);
+        let recording = silence.then(&recording).offset(cfo_hz, ppm);
+        let run = Run::of(&recording, recording.synchroniser(None));
+        let ([cell], 1) = (&run.cells[..], run.locks.len()) else {
+            panic!("{path:?}: {:?}", run.cells)
+        };
+        let near = (cell.cfo_hz - cfo_hz).abs() < 5.0 && (cell.clock_ppm - ppm).abs() < 1.0;
+        assert!(near, "{path:?}: {cell:?}");
+    }
+}
