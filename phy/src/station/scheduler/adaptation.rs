@@ -33,8 +33,10 @@ impl OuterLoop {
 /// What the scheduler believes of one UE's channels.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Adaptation {
-    /// Of the first scheduling request: all that the downlink has to start from.
+    /// All that the downlink has to start from: the SNR of the scheduling request, until the first
+    /// PUSCH gives a better figure over more of the band.
     first_snr_db: f32,
+    heard_pusch: bool,
     /// A running mean of the PUSCH's.
     uplink_snr_db: f32,
     downlink: OuterLoop,
@@ -48,6 +50,7 @@ impl Adaptation {
         let [downlink, uplink] = [OuterLoop::new(BLOCK_ERROR_TARGET); 2];
         Self {
             first_snr_db: snr_db,
+            heard_pusch: false,
             uplink_snr_db: snr_db,
             downlink,
             uplink,
@@ -57,6 +60,9 @@ impl Adaptation {
 
     pub fn update(&mut self, feedback: &Feedback) {
         if let Some(snr_db) = feedback.snr_db.filter(|snr_db| snr_db.is_finite()) {
+            if !std::mem::replace(&mut self.heard_pusch, true) {
+                [self.first_snr_db, self.uplink_snr_db] = [snr_db.clamp(-10.0, 40.0); 2];
+            }
             self.uplink_snr_db += 0.3 * (snr_db.min(50.0) - self.uplink_snr_db);
         }
         self.control.update(feedback.outcome != Outcome::Silence, 14.0 - self.first_snr_db);
