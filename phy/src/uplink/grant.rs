@@ -54,8 +54,7 @@ pub(crate) struct Allocations {
 impl Allocations {
     pub fn new(cell: &CellConfig, ue: &UeConfig) -> Self {
         let prbs = cell.carrier.bandwidth.prbs();
-        let (step, offset) = if prbs > 15 { (4, ue.spusch.allocation_offset) } else { (1, 0) };
-        Self { prbs, step, offset }
+        Self { prbs, step: if prbs > 15 { 4 } else { 1 }, offset: ue.spusch.allocation_offset }
     }
 
     /// Whether a grant can name these PRBs, and the DFT can have their width (TS 36.211 §5.3.3).

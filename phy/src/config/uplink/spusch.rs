@@ -29,7 +29,7 @@ pub(crate) struct Spusch {
     /// Rows of TS 36.213 Table 8.6.3-1, of which the grant chooses one.
     pub beta_ack_index: [usize; 2],
     pub enable_256qam: bool,
-    /// In PRBs.
+    /// In PRBs. Zero up to 15 PRBs, where a grant can start anywhere (TS 36.213 §8.1.1).
     pub allocation_offset: usize,
     pub hopping: Hopping,
 }
@@ -64,12 +64,12 @@ impl SpuschSettings {
             identity("cyclic_shift_hopping_id", self.cyclic_shift_hopping_id)?,
             !self.disable_hopping.unwrap_or(false),
         );
+        let offset = self.allocation_offset.unwrap_or(0);
+        let offset = key.at("allocation_offset").range(offset, 0..=2)?;
         Ok(Spusch {
             beta_ack_index: beta_ack.map_or([10; 2], |list| [list[0], list[count - 1]]),
             enable_256qam: self.enable_256qam.unwrap_or(false),
-            allocation_offset: key
-                .at("allocation_offset")
-                .range(self.allocation_offset.unwrap_or(0), 0..=2)?,
+            allocation_offset: if cell.carrier.bandwidth.prbs() > 15 { offset } else { 0 },
             hopping,
         })
     }

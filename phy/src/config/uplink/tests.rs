@@ -1,7 +1,7 @@
 use super::require_link;
 use crate::config::{ConfigError, Scenario};
 use crate::time::{Subframe, Tti, TtiLength};
-use crate::uplink::{Channel, is_sr_occasion, pusch_prbs};
+use crate::uplink::{Allocations, Channel, Grant, is_sr_occasion, pusch_prbs};
 
 fn check(prbs: usize, rest: &str) -> Result<Scenario, ConfigError> {
     Scenario::new(&toml::from_str(&format!("[cell]\nid = 1\nn_rb = {prbs}\n{rest}")).unwrap())
@@ -156,4 +156,20 @@ fn a_link_needs_subslots_and_resources_of_its_own() {
         link(&format!("{sr}\n[[ue]]\ndl_tti = 'subslot'\nrnti = 2\n{sr}")),
         Err("ue[1].spucch".to_owned())
     );
+}
+
+#[test]
+fn grants_count_from_the_offset_only_above_15_prbs() {
+    for (prbs, lowest) in [(6, 0), (15, 0), (25, 2), (100, 2)] {
+        let Scenario { cell, ues, .. } =
+            check(prbs, &(ues(1) + "spusch.allocation_offset = 2")).unwrap();
+        let (allocations, layouts) =
+            (Allocations::new(&cell, &ues[0]), &ues[0].downlink.short_formats[1]);
+        let zeros = Grant::unpack(&layouts[0].unpack(0).unwrap()).unwrap();
+        assert_eq!(zeros.rb_start, lowest, "{prbs} PRBs");
+        for blocks in allocations.all() {
+            let grant = Grant { rb_start: blocks.start, rb_count: blocks.len(), ..zeros };
+            assert!(grant.pack(&layouts[0]).is_some(), "{blocks:?} of {prbs} PRBs");
+        }
+    }
 }
