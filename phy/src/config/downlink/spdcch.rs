@@ -138,8 +138,8 @@ fn default_sets(carrier_prbs: usize) -> Vec<SetSettings> {
     };
     match carrier_prbs {
         6 => vec![set(edges(0, 2), 2, [2, 1, 0, 0], "m2")],
-        15 => vec![set(edges(0, 4), 2, [2, 2, 1, 0], "m2")],
-        25 => vec![set(edges(0, 8), 1, [2, 2, 1, 0], "m2")],
+        15 => vec![set(edges(0, 4), 2, [3, 2, 1, 0], "m2")],
+        25 => vec![set(edges(0, 8), 1, [3, 2, 1, 0], "m2")],
         _ => vec![set(edges(0, 8), 1, [2, 2, 1, 0], "m2"), set(edges(8, 8), 1, [0, 0, 1, 0], "m1")],
     }
 }

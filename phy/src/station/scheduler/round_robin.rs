@@ -66,9 +66,11 @@ impl RoundRobin {
                     request.prbs = prbs.clone();
                     planner.status(ue).downlink == demand
                 }
-                // The longest timeline would book every TTI first, so the timelines take turns.
+                // The longest timeline would book every TTI first, so the timelines take turns. Each
+                // round starts one further on, or else all their grants could meet in one subslot.
                 Direction::Uplink => {
-                    let turn = (planner.now().count() + delay) as usize % self.ues.len();
+                    let (target, ues) = ((planner.now().count() + delay) as usize, self.ues.len());
+                    let turn = (target + target / ues) % ues;
                     self.ues[turn].delay == *delay && planner.status(ue).uplink == demand
                 }
             };
