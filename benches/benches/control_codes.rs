@@ -36,6 +36,9 @@ fn convolutional(criterion: &mut Criterion) {
 }
 
 fn reed_muller(criterion: &mut Criterion) {
+    criterion.bench_function("reed_muller/encode", |bencher| {
+        bencher.iter(|| reed_muller::encode(black_box(0x5a5), black_box(11)));
+    });
     let mut group = criterion.benchmark_group("reed_muller/decode");
     let soft = noise(32);
     for bits in [4, 11] {

@@ -1,4 +1,4 @@
-//! One 20 MHz symbol through OFDM, SC-FDMA and the frequency shift. The FFT picks its own SIMD level.
+//! One 20 MHz symbol through OFDM, SC-FDMA and the frequency shift.
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use stti_dsp::ofdm::{Demodulator, Link, Modulator};

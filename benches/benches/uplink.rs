@@ -34,7 +34,6 @@ fn correlation(criterion: &mut Criterion) {
     }
 }
 
-/// rustfft chooses its own instructions at every level but the plain one.
 fn transform_precoding(criterion: &mut Criterion) {
     for level in SimdLevel::available() {
         let mut precoder = TransformPrecoder::forward(level, 100);

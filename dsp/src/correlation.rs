@@ -6,8 +6,9 @@ use std::sync::Arc;
 use bytemuck::cast_slice;
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
-use rustfft::{Fft, FftPlanner};
+use rustfft::{Fft, FftDirection};
 
+use crate::fft::Planner;
 use crate::lanes::Lanes;
 use crate::{Complex32, SimdLevel};
 
@@ -45,9 +46,9 @@ pub struct Correlator {
 impl Correlator {
     /// For blocks of `length` samples.
     pub fn new(level: SimdLevel, length: usize) -> Self {
-        let mut planner = FftPlanner::new();
-        let (forward, inverse) =
-            (planner.plan_fft_forward(length), planner.plan_fft_inverse(length));
+        let mut planner = Planner::new(level);
+        let forward = planner.plan(length, FftDirection::Forward);
+        let inverse = planner.plan(length, FftDirection::Inverse);
         let scratch = forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len());
         let zeros = |length| vec![Complex32::ZERO; length].into();
         Self { level, forward, inverse, product: zeros(length), scratch: zeros(scratch) }

@@ -13,6 +13,7 @@
 #[macro_use]
 mod simd;
 
+mod fft;
 mod gain;
 mod lanes;
 mod planes;

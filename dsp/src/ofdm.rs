@@ -4,8 +4,9 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use rustfft::{Fft, FftDirection, FftPlanner};
+use rustfft::{Fft, FftDirection};
 
+use crate::fft::Planner;
 use crate::shift::{self, Ramp};
 use crate::{Complex32, SimdLevel};
 
@@ -46,7 +47,7 @@ impl Transform {
         direction: FftDirection,
     ) -> Self {
         assert!(subcarriers.is_multiple_of(2) && subcarriers < fft_size);
-        let plan = FftPlanner::new().plan_fft(fft_size, direction);
+        let plan = Planner::new(level).plan(fft_size, direction);
         let scratch = plan.get_immutable_scratch_len().max(plan.get_inplace_scratch_len());
         let zeros = |length| vec![Complex32::ZERO; length].into();
         Self { level, link, subcarriers, plan, bins: zeros(fft_size), scratch: zeros(scratch) }

@@ -3,8 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use rustfft::{Fft, FftDirection, FftPlanner, FftPlannerScalar};
+use rustfft::{Fft, FftDirection};
 
+use crate::fft::Planner;
 use crate::{Complex32, SimdLevel, gain};
 
 /// Whether a transform may span `prbs` resource blocks: a product of powers of 2, 3 and 5.
@@ -39,11 +40,8 @@ impl TransformPrecoder {
     }
 
     fn new(level: SimdLevel, max_prbs: usize, direction: FftDirection) -> Self {
-        let (mut plain, mut best) = (FftPlannerScalar::new(), FftPlanner::new());
-        let mut plan = |length| match level.vector() {
-            None => plain.plan_fft(length, direction),
-            Some(_) => best.plan_fft(length, direction),
-        };
+        let mut planner = Planner::new(level);
+        let mut plan = |length| planner.plan(length, direction);
         let plans: Box<[_]> =
             (0..=max_prbs).map(|prbs| is_valid_width(prbs).then(|| plan(12 * prbs))).collect();
         let scratch = plans.iter().flatten().map(|plan| plan.get_inplace_scratch_len()).max();
@@ -93,7 +91,7 @@ mod tests {
     fn every_width_follows_the_definition_and_comes_back() {
         let widths: Vec<_> = (0..=100).filter(|&prbs| is_valid_width(prbs)).collect();
         assert_eq!((widths.len(), &widths[..8]), (34, &[1, 2, 3, 4, 5, 6, 8, 9][..]));
-        for level in [SimdLevel::SCALAR, SimdLevel::detect()] {
+        for level in SimdLevel::available() {
             let mut forward = TransformPrecoder::forward(level, 100);
             let mut inverse = TransformPrecoder::inverse(level, 100);
             for &prbs in &widths {
