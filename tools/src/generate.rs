@@ -73,6 +73,9 @@ pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Resu
         let channels = generator.antennas();
         (Generator::Uplink(generator.into()), channels, "uplink")
     } else {
+        if scenario.has_uplink_entries() && !scenario.has_downlink_entries() {
+            output::notice("writing the downlink; the [[uplink]] entries need --uplink");
+        }
         let generator = file.blame(DownlinkGenerator::new(level, scenario, arguments.seed))?;
         (Generator::Downlink(generator.into()), cell.antennas(), "downlink")
     };

@@ -1,6 +1,6 @@
 //! Downlink control information (TS 36.212 §5.3.3).
 //!
-//! A [`Layout`] lists a format's fields with their widths in one configuration. Packing, unpacking,
+//! A layout lists a format's fields with their widths in one configuration. Packing, unpacking,
 //! scenario entries and reports all work from that list.
 
 mod allocation;

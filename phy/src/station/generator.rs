@@ -93,6 +93,9 @@ impl DownlinkGenerator {
             let reason = "is for the scheduler; beside [[downlink]] entries, send it as one with rnti = 65535";
             return Err(Key::root("cell").at("sib1").error(reason));
         }
+        if scheduled {
+            super::check_schedulable(scenario)?;
+        }
         let mut base = Base::new(level, scenario)?;
         Ok(Self {
             end: scenario.cell.first_subframe.after(scenario.cell.subframes as u64),

@@ -51,7 +51,16 @@ fn check_link(scenario: &Scenario) -> Result<(), ConfigError> {
     }
     crate::config::uplink::require_link(cell, &scenario.ues)?;
     cell.check_cfi(usize::MAX)?;
-    if cell.layouts(usize::MAX).all(|layout| layout.control_symbols == 4) {
+    if cell.antennas == 3 {
+        return Err(Key::root("cell").at("antennas").invalid(3, "allowed in a link: 1, 2, 4"));
+    }
+    check_schedulable(scenario)
+}
+
+/// Refuses a scenario in which a UE has no TTI at all.
+fn check_schedulable(scenario: &Scenario) -> Result<(), ConfigError> {
+    let subslots = scenario.ues.iter().any(|ue| ue.dl_tti() == TtiLength::Subslot);
+    if subslots && scenario.cell.layouts(usize::MAX).all(|layout| layout.control_symbols == 4) {
         let reason = "leaves no subslots at 6 PRBs (TS 36.211 §4.1); allowed: 1, 2";
         return Err(Key::root("cell").at("cfi").invalid(3, reason));
     }

@@ -106,9 +106,7 @@ impl SizeRule {
         let with_dmrs = matches!(format, Format::F71F | Format::F71G);
         let precoded = matches!(format, Format::F71B | Format::F71C | Format::F71D);
         let row = |number, alternative, applies: bool| {
-            (applies && ue.alternative_rows.contains(&alternative))
-                .then_some(alternative)
-                .unwrap_or(number)
+            if applies && ue.alternative_rows.contains(&alternative) { alternative } else { number }
         };
         let row_33 = row(
             row(TbsIndex::numbered(33), TbsIndex::ROW_33A, with_dmrs),
