@@ -1,5 +1,6 @@
 //! Channel and noise estimation from pilots. The standard leaves the method to the receiver.
 
+mod bundle;
 mod filter;
 mod profile;
 
@@ -11,6 +12,7 @@ use fearless_simd_macros::simd;
 use crate::lanes::{Lanes, block_starts};
 use crate::{Complex32, SimdLevel};
 
+pub use bundle::BundleFilter;
 pub use filter::{FrequencyFilter, Noise};
 
 /// Writes the raw channel at every `spacing`-th element of `row`: the element times the conjugate
@@ -71,7 +73,7 @@ fn weighted_sum_plain(terms: &[(f32, &[Complex32])], sum: &mut [Complex32]) {
 }
 
 #[inline(always)]
-fn load_spaced<S: Simd>(simd: S, row: &[Complex32], spacing: usize) -> Lanes<S> {
+pub(crate) fn load_spaced<S: Simd>(simd: S, row: &[Complex32], spacing: usize) -> Lanes<S> {
     Lanes(S::u64s::from_fn(simd, |lane| bytemuck::cast(row[lane * spacing])).bitcast())
 }
 

@@ -1,0 +1,147 @@
+//! The detector with one resource element in each lane.
+
+use std::ops::{Add, Sub};
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use fearless_simd::prelude::*;
+use fearless_simd_macros::simd;
+
+use super::{Heard, TINY, detect_plain};
+use crate::Complex32;
+use crate::lanes::block_starts;
+
+/// Floats in the widest vector.
+const MAX_WIDTH: usize = 16;
+
+/// Complex values with their parts in separate vectors, which spares the algebra all shuffles.
+#[derive(Clone, Copy)]
+struct Split<S: Simd> {
+    re: S::f32s,
+    im: S::f32s,
+}
+
+impl<S: Simd> Split<S> {
+    #[inline(always)]
+    fn load(simd: S, values: &[Complex32]) -> Self {
+        let (low, high) = cast_slice(&values[..S::f32s::LEN]).split_at(S::f32s::LEN);
+        let (re, im) = S::f32s::from_slice(simd, low).deinterleave(S::f32s::from_slice(simd, high));
+        Self { re, im }
+    }
+
+    #[inline(always)]
+    fn store(self, values: &mut [Complex32]) {
+        let (low, high) = cast_slice_mut(&mut values[..S::f32s::LEN]).split_at_mut(S::f32s::LEN);
+        let (first, second) = self.re.interleave(self.im);
+        first.store_slice(low);
+        second.store_slice(high);
+    }
+
+    #[inline(always)]
+    fn scale(self, factor: S::f32s) -> Self {
+        Self { re: self.re * factor, im: self.im * factor }
+    }
+
+    #[inline(always)]
+    fn times(self, other: Self) -> Self {
+        let re = self.re.mul_sub(other.re, self.im * other.im);
+        Self { re, im: self.re.mul_add(other.im, self.im * other.re) }
+    }
+
+    /// `self` · `other`*.
+    #[inline(always)]
+    fn times_conj(self, other: Self) -> Self {
+        let re = self.re.mul_add(other.re, self.im * other.im);
+        Self { re, im: self.im.mul_sub(other.re, self.re * other.im) }
+    }
+}
+
+impl<S: Simd> Add for Split<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self { re: self.re + other.re, im: self.im + other.im }
+    }
+}
+
+impl<S: Simd> Sub for Split<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self { re: self.re - other.re, im: self.im - other.im }
+    }
+}
+
+/// Elimination turns G = HᴴN⁻¹H + I into M G Mᴴ = D, with M unit lower triangular, so that the
+/// inverse of G is MᴴD⁻¹M. All loops over layers unroll.
+#[simd]
+#[allow(clippy::needless_range_loop, reason = "the indices are those of the matrices")]
+pub(super) fn detect<S: Simd, const LAYERS: usize>(
+    simd: S,
+    heard: Heard,
+    symbols: &mut [Complex32],
+    snr: &mut [f32],
+) {
+    let (width, length, antennas) = (S::f32s::LEN, symbols.len() / LAYERS, heard.received.len());
+    if length < width {
+        return detect_plain(heard, symbols, snr);
+    }
+    let (nought, one) = (S::f32s::splat(simd, 0.0), S::f32s::splat(simd, 1.0));
+    let zero = Split::<S> { re: nought, im: nought };
+    for at in block_starts(length, width) {
+        let (mut gram, mut matched) = ([[zero; LAYERS]; LAYERS], [zero; LAYERS]);
+        for antenna in 0..antennas {
+            let weight = S::f32s::splat(simd, heard.noise[antenna].max(TINY).recip());
+            let received = Split::load(simd, &heard.received[antenna][at..]);
+            let mut h = [zero; LAYERS];
+            for i in 0..LAYERS {
+                h[i] = Split::load(simd, &heard.channel[i * antennas + antenna][at..]);
+                let weighted = h[i].scale(weight);
+                matched[i] = matched[i] + received.times_conj(weighted);
+                for j in 0..i + 1 {
+                    gram[i][j] = gram[i][j] + h[j].times_conj(weighted);
+                }
+            }
+        }
+
+        let (mut m, mut inverse) = ([[zero; LAYERS]; LAYERS], [one; LAYERS]);
+        for k in 0..LAYERS {
+            // Only rounding can take a pivot below the identity's 1.
+            inverse[k] = one / (gram[k][k].re.max(nought) + one);
+            for i in k + 1..LAYERS {
+                let factor = gram[i][k].scale(inverse[k]);
+                for j in k + 1..i + 1 {
+                    gram[i][j] = gram[i][j] - factor.times_conj(gram[j][k]);
+                }
+                for j in 0..k {
+                    m[i][j] = m[i][j] - factor.times(m[k][j]);
+                }
+                m[i][k] = zero - factor;
+                matched[i] = matched[i] - factor.times(matched[k]);
+            }
+        }
+
+        let mut estimates = [[Complex32::ZERO; MAX_WIDTH]; LAYERS];
+        let mut ratios = [[0.0; MAX_WIDTH]; LAYERS];
+        for l in 0..LAYERS {
+            let (mut estimate, mut error) = (matched[l].scale(inverse[l]), inverse[l]);
+            for k in l + 1..LAYERS {
+                let share = m[k][l].scale(inverse[k]);
+                estimate = estimate + matched[k].times_conj(share);
+                error += share.times_conj(m[k][l]).re;
+            }
+            let gain = (one - error).max(nought);
+            estimate.scale(one / gain.max(TINY)).store(&mut estimates[l]);
+            (gain / error.max(TINY)).store_slice(&mut ratios[l][..width]);
+        }
+        let symbols = &mut symbols[at * LAYERS..][..width * LAYERS];
+        let snr = &mut snr[at * LAYERS..][..width * LAYERS];
+        for lane in 0..width {
+            for l in 0..LAYERS {
+                symbols[lane * LAYERS + l] = estimates[l][lane];
+                snr[lane * LAYERS + l] = ratios[l][lane];
+            }
+        }
+    }
+}
