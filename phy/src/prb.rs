@@ -3,6 +3,8 @@
 use std::fmt;
 use std::ops::{BitAnd, BitOr, BitOrAssign, Range, Sub};
 
+const EVEN: u128 = u128::MAX / 3;
+
 /// A set of PRBs, numbered from the lowest frequency.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct PrbSet(u128);
@@ -25,6 +27,22 @@ impl PrbSet {
 
     pub fn is_empty(self) -> bool {
         self.0 == 0
+    }
+
+    pub fn contains(self, prb: usize) -> bool {
+        self.0 >> prb & 1 == 1
+    }
+
+    /// The pairs 2k, 2k + 1 of which it has both.
+    #[must_use]
+    pub fn whole_pairs(self) -> Self {
+        Self((self.0 & self.0 >> 1 & EVEN) * 3)
+    }
+
+    /// The pairs of which it has either.
+    #[must_use]
+    pub fn touched_pairs(self) -> Self {
+        Self(((self.0 | self.0 >> 1) & EVEN) * 3)
     }
 
     /// Its stretches of consecutive PRBs, ascending.

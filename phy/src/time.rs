@@ -104,6 +104,11 @@ impl Tti {
         Self { count: self.count + count, ..self }
     }
 
+    /// The TTI of the same length `count` earlier, unless time starts after that.
+    pub(crate) fn before(self, count: u64) -> Option<Self> {
+        Some(Self { count: self.count.checked_sub(count)?, ..self })
+    }
+
     /// The slot in which it starts, numbered 0 to 19 through the frame: n_s.
     pub(crate) fn slot_number(self) -> usize {
         2 * self.subframe().number() + 2 * self.index() / self.length.per_subframe()

@@ -7,6 +7,7 @@ use super::uplink::{CellUplink, CellUplinkSettings};
 use crate::carrier::MAX_ANTENNAS;
 use crate::dci::FormatOptions;
 use crate::downlink::control::phich;
+use crate::downlink::csi_rs::CsiRs;
 use crate::downlink::layout::SubframeLayout;
 use crate::time::{SUBFRAME_SYMBOLS, Subframe, TddPattern};
 use crate::{Bandwidth, Carrier, CellId, CyclicPrefix, Duplex, PhichDuration, PhichResource};
@@ -38,10 +39,13 @@ pub(crate) struct CellSettings {
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(untagged, expecting = "expected a number from 1 to 3, or a list of them")]
-enum OneOrMany {
+pub(super) enum OneOrMany {
     One(i64),
     Many(Vec<i64>),
 }
+
+/// By subframe number, the CFI where RRC has fixed it.
+pub(crate) type KnownCfi = [Option<usize>; 10];
 
 /// A checked `[cell]` table.
 #[derive(Clone, Debug)]
@@ -53,6 +57,12 @@ pub struct CellConfig {
     pub(crate) tdd: Option<TddPattern>,
     /// Repeats from the first subframe on. If empty, each subframe has the lowest that it may.
     cfi: Vec<usize>,
+    /// What some UE has been promised.
+    fixed_cfi: KnownCfi,
+    /// A bit for each number that MBSFN subframes have.
+    pub(crate) mbsfn_subframes: u16,
+    /// Those with power, of all UEs.
+    pub(crate) csi_rs: Vec<CsiRs>,
     pub(crate) first_subframe: Subframe,
     pub(crate) subframes: usize,
     /// The row of TS 36.213 Table 5.2-1.
@@ -68,9 +78,6 @@ impl CellSettings {
         let carrier = self.carrier(&key)?;
         let ports = carrier.ports;
         let tdd = self.tdd(&key, carrier.duplex)?;
-        if let Some(subframes) = self.mbsfn_subframes.as_ref().filter(|list| !list.is_empty()) {
-            return Err(key.at("mbsfn_subframes").not_built(subframes, "[]"));
-        }
         let antennas = self.antennas.unwrap_or(ports as i64);
         let sfn = key.at("sfn").range(self.sfn.unwrap_or(0), 0..=1023)?;
         let uplink = self.uplink.clone().unwrap_or_default();
@@ -80,6 +87,9 @@ impl CellSettings {
             rx_antennas: key.at("rx_antennas").one_of(self.rx_antennas.unwrap_or(2), &[1, 2, 4])?,
             tdd,
             cfi: self.cfi(&key.at("cfi"))?,
+            fixed_cfi: KnownCfi::default(),
+            mbsfn_subframes: self.mbsfn_subframes(&key.at("mbsfn_subframes"), tdd)?,
+            csi_rs: Vec::new(),
             first_subframe: Subframe::of_frame(sfn as u16),
             subframes: key.at("subframes").range(self.subframes.unwrap_or(1), 1..=MAX_SUBFRAMES)?,
             p_b: key.at("p_b").range(self.p_b.unwrap_or((ports > 1).into()), 0..=3)?,
@@ -139,6 +149,22 @@ impl CellSettings {
         Ok((duplex == Duplex::Tdd).then_some(pattern))
     }
 
+    /// MBSFN-SubframeConfig of TS 36.331 has no bit for the others.
+    fn mbsfn_subframes(&self, key: &Key, tdd: Option<TddPattern>) -> Checked<u16> {
+        let mut allowed = if tdd.is_some() { vec![3, 4, 7, 8, 9] } else { vec![1, 2, 3, 6, 7, 8] };
+        allowed.retain(|&number| {
+            tdd.is_none_or(|tdd| tdd.downlink_symbols(Subframe(number as u64)) > 0)
+        });
+        self.mbsfn_subframes.iter().flatten().enumerate().try_fold(0, |all, (index, &number)| {
+            if allowed.is_empty() {
+                return Err(key
+                    .item(index)
+                    .invalid(number, "this tdd_config has no subframe for MBSFN"));
+            }
+            Ok(all | 1 << key.item(index).one_of(number, &allowed)?)
+        })
+    }
+
     fn cfi(&self, key: &Key) -> Checked<Vec<usize>> {
         match &self.cfi {
             None => Ok(Vec::new()),
@@ -182,7 +208,7 @@ impl CellConfig {
     /// `subframe` as the base station sends it.
     pub(crate) fn layout(&self, subframe: Subframe) -> SubframeLayout {
         let layout = self.layout_with_cfi(subframe, 1);
-        match self.written_cfi(subframe) {
+        match self.written_cfi(subframe).or(self.fixed_cfi[subframe.number()]) {
             Some(cfi) => layout.with_cfi(cfi),
             None => SubframeLayout {
                 control_symbols: *layout.allowed_control_symbols().start(),
@@ -192,7 +218,7 @@ impl CellConfig {
     }
 
     pub(crate) fn layout_with_cfi(&self, subframe: Subframe, cfi: usize) -> SubframeLayout {
-        let Self { carrier, p_b, .. } = *self;
+        let Self { carrier, p_b, mbsfn_subframes, .. } = *self;
         let (downlink_symbols, phich_factor) =
             (self.downlink_symbols(subframe), phich::factor(self.tdd, subframe));
         SubframeLayout {
@@ -202,6 +228,7 @@ impl CellConfig {
             downlink_symbols,
             phich_factor,
             p_b,
+            mbsfn_subframes,
         }
         .with_cfi(cfi)
     }
@@ -224,6 +251,26 @@ impl CellConfig {
         let reason =
             format!("allowed in subframe {index}: {allowed:?} (TS 36.211 Tables 6.7-1, 6.9.3-1)");
         Err(Key::root("cell").at("cfi").invalid(layout.cfi(), reason))
+    }
+
+    /// Promises a UE that the subframes with this `number` have `cfi`.
+    pub(super) fn fix_cfi(&mut self, key: &Key, number: usize, cfi: usize) -> Checked<()> {
+        let promised = self.fixed_cfi[number].replace(cfi).unwrap_or(cfi);
+        for layout in self.layouts(usize::MAX).filter(|layout| layout.subframe.number() == number) {
+            let reason = match [promised, layout.cfi()].into_iter().find(|&other| other != cfi) {
+                Some(other) => {
+                    format!("cell.cfi or another UE gives subframe {number} a CFI of {other}")
+                }
+                None if layout.allowed_control_symbols().contains(&layout.control_symbols) => {
+                    continue;
+                }
+                None => {
+                    format!("not allowed in subframe {number} (TS 36.211 Tables 6.7-1, 6.9.3-1)")
+                }
+            };
+            return Err(key.invalid(cfi, reason));
+        }
+        Ok(())
     }
 
     fn written_cfi(&self, subframe: Subframe) -> Option<usize> {

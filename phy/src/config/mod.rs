@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 pub use cell::CellConfig;
 pub(crate) use downlink::UeDownlink;
-pub(crate) use downlink::entry::Entry as DownlinkEntry;
+pub(crate) use downlink::schedule::Entry as DownlinkEntry;
 pub use key::ConfigError;
 pub use ue::UeConfig;
 
@@ -32,7 +32,7 @@ pub struct Settings {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     downlink: Vec<downlink::entry::EntrySettings>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    phich: Vec<downlink::entry::IndicatorSettings>,
+    phich: Vec<downlink::indicator::IndicatorSettings>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     uplink: Vec<uplink::EntrySettings>,
 }
@@ -81,8 +81,16 @@ impl Scenario {
                 format!("allowed: {}; a later one needs a later stti", Settings::FORMAT_VERSION);
             return Err(Key::root("format_version").invalid(version, reason));
         }
-        let cell = settings.cell.check()?;
-        let ues = settings.ue.iter().enumerate().map(|(index, ue)| ue.check(index, &cell));
+        let mut cell = settings.cell.check()?;
+        let fix_cfi =
+            |(index, ue): (_, &ue::UeSettings)| ue.fix_cfi(&Key::root("ue").item(index), &mut cell);
+        let known_cfis =
+            settings.ue.iter().enumerate().map(fix_cfi).collect::<Result<Vec<_>, _>>()?;
+        let ues = settings
+            .ue
+            .iter()
+            .enumerate()
+            .map(|(index, ue)| ue.check(index, &cell, known_cfis[index]));
         let mut ues = ues.collect::<Result<Vec<_>, _>>()?;
         for (index, ue) in ues.iter().enumerate() {
             if let Some(earlier) = ues[..index].iter().position(|earlier| earlier.rnti == ue.rnti) {
@@ -93,8 +101,9 @@ impl Scenario {
                 ));
             }
         }
-        let downlink = downlink::entry::check_entries(&settings.downlink, &cell, &ues)?;
-        let indicators = downlink::entry::check_indicators(&settings.phich, &cell)?;
+        cell.csi_rs = downlink::csi_rs::of_cell(&ues)?;
+        let downlink = downlink::schedule::check_entries(&settings.downlink, &cell, &ues)?;
+        let indicators = downlink::indicator::check_indicators(&settings.phich, &cell)?;
         uplink::assign_spucch(&cell, &mut ues)?;
         let uplink = uplink::check_entries(&settings.uplink, &cell, &ues)?;
         Ok(Self { cell, ues, downlink, indicators, uplink })

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::cell::CellConfig;
+use super::cell::{CellConfig, KnownCfi, OneOrMany};
+use super::downlink::csi_rs::{PoweredSettings, SilentSettings};
+use super::downlink::reliability::RepetitionSettings;
 use super::downlink::spdcch::SetSettings;
 use super::downlink::{GrantOptions, UeDownlink};
 use super::key::{Checked, Key};
@@ -40,15 +42,20 @@ pub(crate) struct UeSettings {
     pub(super) dmrs_diversity: Option<String>,
     pub(super) semi_open_loop: Option<bool>,
     pub(super) dmrs_scrambling_ids: Option<Vec<i64>>,
+    pub(super) dmrs_precoder: Option<String>,
+    pub(super) wideband_prg: Option<bool>,
+    pub(super) semi_static_cfi: Option<OneOrMany>,
+    pub(super) semi_static_cfi_mbsfn: Option<i64>,
     pub(super) srs_in_dci: Option<bool>,
     pub(super) pdcch_candidates: Option<Vec<i64>>,
     pub(super) l1_reuse: Option<Vec<i64>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) spdcch_set: Vec<SetSettings>,
-    #[serde(skip_serializing)]
-    pub(super) csi_rs: Vec<serde::de::IgnoredAny>,
-    #[serde(skip_serializing)]
-    pub(super) zp_csi_rs: Vec<serde::de::IgnoredAny>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) csi_rs: Vec<PoweredSettings>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) zp_csi_rs: Vec<SilentSettings>,
+    pub(super) repetitions: Option<RepetitionSettings>,
     spucch: Option<SpucchSettings>,
     spusch: Option<SpuschSettings>,
 }
@@ -59,7 +66,8 @@ pub struct UeConfig {
     pub(crate) rnti: u16,
     pub(crate) ul_tti: TtiLength,
     pub(crate) timeline: Timeline,
-    pub(crate) rx_antennas: usize,
+    /// As far as the scenario says.
+    pub(crate) stated_rx_antennas: Option<usize>,
     pub(crate) downlink: UeDownlink,
     /// Uplink transmission mode, 1 or 2.
     pub(crate) ul_tm: usize,
@@ -98,7 +106,12 @@ impl UeConfig {
 
     /// Its receive antennas.
     pub fn rx_antennas(&self) -> usize {
-        self.rx_antennas
+        self.stated_rx_antennas.unwrap_or(2)
+    }
+
+    /// The most spatial layers that any of its downlink modes has.
+    pub fn max_layers(&self) -> usize {
+        self.downlink.max_layers()
     }
 
     /// Its transmit antennas.
@@ -109,7 +122,7 @@ impl UeConfig {
 
 impl UeSettings {
     /// `index` is the UE's place in the scenario, from which default resources follow.
-    pub fn check(&self, index: usize, cell: &CellConfig) -> Checked<UeConfig> {
+    pub fn check(&self, index: usize, cell: &CellConfig, known_cfi: KnownCfi) -> Checked<UeConfig> {
         let key = Key::root("ue").item(index);
         let rnti = key.at("rnti").required(self.rnti, "1 to 65523")?;
         let rnti = key.at("rnti").range(rnti, 1..=65523)? as u16;
@@ -125,12 +138,17 @@ impl UeSettings {
             ports: ul_ports,
             allocation_offset: spusch.allocation_offset,
         };
+        let rx_antennas =
+            self.rx_antennas.map(|count| key.at("rx_antennas").one_of(count, &[1, 2, 4]));
         Ok(UeConfig {
             rnti,
             ul_tti,
             timeline: self.timeline(&key.at("processing"), dl_tti)?,
-            rx_antennas: key.at("rx_antennas").one_of(self.rx_antennas.unwrap_or(2), &[1, 2, 4])?,
-            downlink: self.check_downlink(&key, cell, (rnti, dl_tti), grants)?,
+            stated_rx_antennas: rx_antennas.transpose()?,
+            downlink: UeDownlink {
+                known_cfi,
+                ..self.check_downlink(&key, cell, (rnti, dl_tti), grants)?
+            },
             ul_tm,
             ul_ports,
             highest_ul_mcs: key.at("ul_mcs").range(self.ul_mcs.unwrap_or(28), 0..=28)?,

@@ -36,6 +36,7 @@ pub(crate) struct ShortOptions {
     pub allocation_offset: usize,
     pub reuse_field: bool,
     pub semi_open_loop: bool,
+    pub repetitions: bool,
 }
 
 fn width_if(present: bool, width: usize) -> usize {
@@ -161,8 +162,11 @@ impl FormatOptions {
             9 => (Format::F71F, &dmrs),
             _ => (Format::F71G, &dmrs),
         };
-        let shared =
-            [(SpdcchReuse, width_if(short.reuse_field && !on_pdcch, 2)), (SpucchResource, 2)];
+        let shared = [
+            (SpdcchReuse, width_if(short.reuse_field && !on_pdcch, 2)),
+            (SpucchResource, 2),
+            (Repetitions, width_if(short.repetitions, 2)),
+        ];
         let code = match short.allocation_type {
             0 => AllocationCode::ShortBitmap,
             _ => AllocationCode::ShortBlocks { dmrs: short.mode >= 8 },

@@ -31,8 +31,9 @@ impl Layout {
         layout
     }
 
-    pub fn has(&self, field: Field) -> bool {
-        self.fields.iter().any(|&(own, _)| own == field)
+    /// How many values `field` can take: just 0 if the format lacks it.
+    pub fn values(&self, field: Field) -> usize {
+        self.fields.iter().find(|&&(own, _)| own == field).map_or(1, |&(_, width)| 1 << width)
     }
 
     /// The bit that tells formats of one size apart.

@@ -101,6 +101,7 @@ fields! {
     CsiRequest "csi_request",
     SpdcchReuse "spdcch_reuse",
     SpucchResource "spucch_resource",
+    Repetitions "repetitions",
     SrsRequest "srs_request",
     BetaOffset "beta_offset",
     CyclicShiftTable "cyclic_shift_table",
@@ -117,6 +118,10 @@ fields! {
 pub(crate) struct Fields([u8; Field::ALL.len()]);
 
 impl Fields {
+    pub fn get(self, field: Field) -> usize {
+        self.0[field as usize].into()
+    }
+
     #[must_use]
     pub fn with(mut self, field: Field, value: usize) -> Self {
         self.0[field as usize] = value as u8;
@@ -157,7 +162,20 @@ impl Dci {
     }
 
     pub(crate) fn get(&self, field: Field) -> usize {
-        self.fields.0[field as usize].into()
+        self.fields.get(field)
+    }
+
+    #[cfg(test)]
+    pub(crate) fn allocation(&self) -> Allocation {
+        self.allocation
+    }
+
+    pub(crate) fn fields(&self) -> Fields {
+        self.fields
+    }
+
+    pub(crate) fn has(&self, field: Field) -> bool {
+        self.present >> field as u32 & 1 == 1
     }
 
     /// The PRBs that an assignment takes in each slot.
@@ -171,7 +189,7 @@ impl Dci {
     }
 
     fn present_fields(&self) -> impl Iterator<Item = Field> {
-        Field::ALL.iter().copied().filter(|&field| self.present >> field as u32 & 1 == 1)
+        Field::ALL.iter().copied().filter(|&field| self.has(field))
     }
 }
 

@@ -18,6 +18,7 @@ fn subslots(mode: usize) -> ShortOptions {
         allocation_offset: 0,
         reuse_field: false,
         semi_open_loop: false,
+        repetitions: false,
     }
 }
 

@@ -11,7 +11,7 @@ use crate::{Carrier, CellId, CyclicPrefix};
 /// Subcarriers from one pilot of a port to the next.
 pub(crate) const SPACING: usize = 6;
 /// N_RB^max,DL, on which the sequence is centred.
-const SEQUENCE_PRBS: usize = 110;
+pub(crate) const SEQUENCE_PRBS: usize = 110;
 
 /// Which of a cell's `ports` have pilots in `symbol` (§6.10.1.2).
 pub(crate) fn ports_in(prefix: CyclicPrefix, ports: usize, symbol: usize) -> Range<usize> {

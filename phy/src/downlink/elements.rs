@@ -13,6 +13,11 @@ pub(crate) fn capacity(subcarriers: usize) -> usize {
     SUBFRAME_SYMBOLS * subcarriers
 }
 
+/// The most modulation symbols that a channel can have: a slot on four layers.
+pub(crate) fn max_symbols(subcarriers: usize) -> usize {
+    2 * capacity(subcarriers)
+}
+
 /// Consecutive elements of a map that lie in one symbol.
 #[derive(Clone, Debug)]
 pub(crate) struct Segment<'a> {
@@ -102,6 +107,13 @@ impl Occupancy {
     pub fn conflicts(&self, map: &ElementMap) -> PrbSet {
         let taken = map.blocks().filter(|&(symbol, prb, mask)| self.0[symbol][prb] & mask != 0);
         taken.map(|(_, prb, _)| prb).collect()
+    }
+
+    /// Takes the same subcarriers in every PRB, by symbol.
+    pub fn claim_everywhere(&mut self, masks: [u16; SUBFRAME_SYMBOLS]) {
+        for (row, mask) in self.0.iter_mut().zip(masks).filter(|&(_, mask)| mask != 0) {
+            row.iter_mut().for_each(|taken| *taken |= mask);
+        }
     }
 
     pub fn claim(&mut self, map: &ElementMap) {

@@ -1,7 +1,7 @@
 //! What a downlink receiver reports.
 
+use super::Impossible;
 use super::control::HarqIndicator;
-use super::pdsch::Impossible;
 use crate::Carrier;
 use crate::dci::Dci;
 use crate::time::{Subframe, Tti};
@@ -51,6 +51,8 @@ pub struct ControlReport<'a> {
 pub struct DciReport<'a> {
     /// The TTI that carried it.
     pub tti: Tti,
+    /// The TTI in which its data ended, which is a later one with blind repetitions.
+    pub last_tti: Tti,
     /// Its addressee.
     pub rnti: u16,
     /// Its content.
@@ -67,6 +69,8 @@ pub struct DciReport<'a> {
 pub struct BlockReport<'a> {
     /// The transport block size.
     pub bits: usize,
+    /// The spatial layers. Transmit diversity counts as one.
+    pub layers: usize,
     /// The block, if its CRC holds.
     pub payload: Option<&'a [u8]>,
     /// Whether earlier transmissions were added to this one.

@@ -7,6 +7,7 @@ use stti_dsp::mapping::Run;
 use super::control::phich;
 use super::{crs, pbch, synchronisation};
 use crate::carrier::PRB_SUBCARRIERS;
+use crate::prb::PrbSet;
 use crate::time::{Subframe, TddPattern, Tti, TtiLength};
 use crate::{Carrier, Duplex, PhichDuration};
 
@@ -26,6 +27,8 @@ pub(crate) struct SubframeLayout {
     pub phich_factor: usize,
     /// The row of TS 36.213 Table 5.2-1.
     pub p_b: usize,
+    /// A bit for each number that MBSFN subframes have.
+    pub mbsfn_subframes: u16,
 }
 
 impl SubframeLayout {
@@ -35,6 +38,10 @@ impl SubframeLayout {
 
     pub fn is_special(&self) -> bool {
         self.downlink_symbols < self.carrier.prefix.subframe_symbols()
+    }
+
+    pub fn is_mbsfn(&self) -> bool {
+        self.mbsfn_subframes >> self.subframe.number() & 1 == 1
     }
 
     /// The control format indicator (TS 36.212 §5.3.4).
@@ -59,9 +66,9 @@ impl SubframeLayout {
         ttis.find(|&tti| self.symbols(tti).end == symbol + 1)
     }
 
-    /// Subframes 1 and 6 of TDD, where PSS cuts the control region short.
+    /// MBSFN subframes, and subframes 1 and 6 of TDD, where PSS cuts the control region short.
     fn has_short_control(&self) -> bool {
-        self.carrier.duplex == Duplex::Tdd && self.subframe.number() % 5 == 1
+        self.is_mbsfn() || self.carrier.duplex == Duplex::Tdd && self.subframe.number() % 5 == 1
     }
 
     /// TS 36.211 Table 6.9.3-1.
@@ -76,7 +83,8 @@ impl SubframeLayout {
     /// The lengths that the PDCCH may have (TS 36.211 Table 6.7-1). It must cover the PHICH.
     pub fn allowed_control_symbols(&self) -> RangeInclusive<usize> {
         let longest = if self.has_short_control() { 2 } else { self.with_cfi(3).control_symbols };
-        self.with_cfi(1).control_symbols.max(self.phich_symbols())..=longest
+        let pilots = if self.is_mbsfn() { self.carrier.ports / 2 } else { 0 };
+        self.with_cfi(1).control_symbols.max(self.phich_symbols()).max(pilots)..=longest
     }
 
     /// The symbols of `tti` that follow the PDCCH and belong to the downlink.
@@ -105,7 +113,16 @@ impl SubframeLayout {
 
     /// The elements of `symbol` that CRS takes.
     pub fn crs_mask(&self, symbol: usize) -> u16 {
-        crs::mask(&self.carrier, self.carrier.ports, symbol)
+        if self.may_have_crs(symbol) {
+            crs::mask(&self.carrier, self.carrier.ports, symbol)
+        } else {
+            0
+        }
+    }
+
+    /// CRS ends with the downlink, or with the non-MBSFN region (TS 36.211 §6.10.1.2).
+    pub fn may_have_crs(&self, symbol: usize) -> bool {
+        symbol < if self.is_mbsfn() { 2 } else { self.downlink_symbols }
     }
 
     /// Whether `symbol` holds PBCH, PSS or SSS.
@@ -118,6 +135,12 @@ impl SubframeLayout {
     pub fn centre(&self) -> Range<usize> {
         let first = (self.carrier.bandwidth.subcarriers() - BROADCAST_SUBCARRIERS) / 2;
         first..first + BROADCAST_SUBCARRIERS
+    }
+
+    /// The PRBs that [`Self::centre`] reaches into.
+    pub fn centre_prbs(&self) -> PrbSet {
+        let centre = self.centre();
+        PrbSet::range(centre.start / PRB_SUBCARRIERS..centre.end.div_ceil(PRB_SUBCARRIERS))
     }
 
     /// The part of [`Self::centre`] in `prb`.

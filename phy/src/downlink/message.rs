@@ -1,7 +1,7 @@
 //! A DCI with its addressee and its place on the air.
 
 use super::control::pdcch;
-use super::spdcch;
+use super::{BlockReport, DciReport, Impossible, spdcch};
 use crate::dci::Dci;
 use crate::time::Tti;
 
@@ -26,4 +26,15 @@ pub(crate) struct Message {
     pub rnti: u16,
     pub dci: Dci,
     pub place: Place,
+}
+
+impl Message {
+    pub fn report<'a>(
+        &self,
+        last_tti: Tti,
+        data: Option<Result<BlockReport<'a>, Impossible>>,
+    ) -> DciReport<'a> {
+        let Self { tti, rnti, dci, place } = *self;
+        DciReport { tti, last_tti, rnti, dci, level: place.level(), data }
+    }
 }

@@ -5,6 +5,7 @@ use stti_dsp::{Complex32, Planes, SimdLevel, Views, gold};
 
 use super::control::{ControlTransmitter, HarqIndicator};
 use super::crs::Crs;
+use super::csi_rs::CsiRs;
 use super::elements::{self, ElementMap};
 use super::layout::SubframeLayout;
 use super::message::{Message, Place};
@@ -31,6 +32,7 @@ pub(crate) struct Transmitter {
     encoder: Encoder,
     coded: Box<[u8]>,
     crs: Crs,
+    csi_rs: Vec<CsiRs>,
     synchronisation: SyncSignals,
     pbch: PbchTransmitter,
     modulator: Modulator,
@@ -49,15 +51,21 @@ impl Transmitter {
             grid: Grid::new(cell.antennas, subcarriers),
             map: ElementMap::new(),
             control: ControlTransmitter::new(level, carrier),
-            precoder: Precoder::new(level, carrier),
+            precoder: Precoder::new(level, cell),
             encoder: Encoder::new(level, max_block_bits),
-            coded: vec![0; 10 * elements::capacity(subcarriers) / 8].into(),
+            coded: vec![0; 10 * elements::max_symbols(subcarriers) / 8].into(),
             crs: Crs::new(level, carrier.id, carrier.prefix, carrier.bandwidth.prbs()),
+            csi_rs: cell.csi_rs.clone(),
             synchronisation: SyncSignals::new(carrier),
             pbch: PbchTransmitter::new(level, carrier),
             modulator: Modulator::new(level, Link::Downlink, numerology.fft_size(), subcarriers),
             samples: Planes::new(cell.antennas, numerology.subframe_samples()),
         }
+    }
+
+    #[cfg(test)]
+    pub fn grid(&self) -> &Grid {
+        &self.grid
     }
 
     /// Starts an empty subframe.
@@ -95,7 +103,12 @@ impl Transmitter {
             self.encoder.encode(&codeword, payload, coded);
             gold::scramble(self.level, pdsch.seed(), coded);
             let gain = |symbol| pdsch.gains.in_symbol(&pdsch.layout, symbol);
-            self.precoder.send(coded, block.modulation, &self.map, gain, &mut self.grid);
+            self.precoder.send(
+                (coded, block.modulation),
+                (&self.map, &pdsch.scheme),
+                gain,
+                &mut self.grid,
+            );
         }
     }
 
@@ -125,7 +138,10 @@ impl Transmitter {
                 self.synchronisation.map(layout.subframe, symbol..symbol + 1, &mut self.grid);
                 self.pbch.map(layout.subframe, symbol..symbol + 1, &mut self.grid);
             }
-            self.crs.map(layout.carrier.ports, layout.subframe, symbol, &mut self.grid);
+            if layout.may_have_crs(symbol) {
+                self.crs.map(layout.carrier.ports, layout.subframe, symbol, &mut self.grid);
+            }
+            self.csi_rs.iter().for_each(|one| one.map(self.level, &layout, symbol, &mut self.grid));
             for (row, samples) in
                 self.grid.rows(symbol).into_iter().zip(self.samples.views_mut(span))
             {

@@ -7,8 +7,9 @@ use super::planner::Planner;
 use super::{Direction, Event, Host, Scheduler};
 use crate::Numerology;
 use crate::config::{CellConfig, ConfigError, Scenario, UeConfig};
+use crate::downlink::dmrs::LastDmrs;
 use crate::downlink::ledger::Ledger;
-use crate::downlink::pdsch::{Block, MAX_BROADCAST_BITS};
+use crate::downlink::pdsch::{Block, Bundle, MAX_BROADCAST_BITS};
 use crate::downlink::transmitter::Transmitter;
 use crate::prb::PrbSet;
 use crate::procedure::HARQ_PROCESSES;
@@ -33,17 +34,23 @@ pub(super) struct Client {
     pub downlink: Harq<Block>,
     pub uplink: Harq<Initial>,
     pub payloads: Vec<Box<[u8]>>,
+    pub last_dmrs: LastDmrs,
+    /// The blind repetitions still to be sent.
+    pub bundle: Option<Bundle>,
     /// A ring over the uplink TTIs from the one being received to the last one granted.
     expected: Vec<Expected>,
 }
 
 impl Client {
     fn new(config: &UeConfig, longest_delay: u64) -> Self {
+        let repeated = config.downlink.repetitions.filter(|rule| rule.scheduled > 1);
         Self {
             config: config.clone(),
             connected: false,
-            downlink: Harq::new(),
-            uplink: Harq::new(),
+            downlink: Harq::new(repeated.map_or(HARQ_PROCESSES, |rule| rule.processes)),
+            uplink: Harq::new(HARQ_PROCESSES),
+            last_dmrs: LastDmrs::default(),
+            bundle: None,
             payloads: vec![vec![0; config.downlink.max_block_bits() / 8].into(); HARQ_PROCESSES],
             expected: vec![Expected::default(); 2 * longest_delay as usize + 1],
         }
@@ -52,6 +59,14 @@ impl Client {
     pub fn expected(&mut self, tti: Tti) -> &mut Expected {
         let index = self.place(tti);
         &mut self.expected[index]
+    }
+
+    /// Notes that `process` was sent in `tti`. Only the last of its repetitions is answered
+    /// (TS 36.213 §7.3).
+    pub fn await_answer(&mut self, tti: Tti, process: usize) {
+        if self.bundle.is_none() {
+            self.expected(self.config.timeline.answer(tti)).harq_ack = Some(process);
+        }
     }
 
     /// The PRBs that it has been granted in `tti`.
@@ -88,7 +103,7 @@ impl Base {
         Ok(Self {
             cell: cell.clone(),
             clients: scenario.ues.iter().map(|ue| Client::new(ue, longest_delay)).collect(),
-            ledger: Ledger::new(&cell.layout(cell.first_subframe)),
+            ledger: Ledger::new(cell),
             transmitter: Transmitter::new(level, cell, blocks.fold(MAX_BROADCAST_BITS, usize::max)),
             now: Tti::new(cell.first_subframe, TtiLength::Subslot, 0),
             pusch_prbs: PrbSet::range(uplink::pusch_prbs(cell, &scenario.ues)),
@@ -119,6 +134,7 @@ impl Base {
             self.transmitter.begin(&layout);
             self.broadcast();
         }
+        self.repeat();
         self.report_round_trips(host);
         scheduler.schedule(&mut Planner::new(self, host));
     }

@@ -76,7 +76,7 @@ impl OpenLoop {
 /// The downlink of a scenario, subframe by subframe, at the carrier's customary sample rate.
 ///
 /// It sends the `[[downlink]]` and `[[phich]]` entries. Without the former, the default scheduler
-/// fills every TTI at the highest MCS that can be decoded.
+/// fills every TTI at the highest rank and MCS that can be decoded.
 pub struct DownlinkGenerator {
     base: Base,
     end: Subframe,
@@ -120,11 +120,12 @@ impl DownlinkGenerator {
             base.transmitter.begin(&base.cell.layout(subframe));
             base.now = base.now.after(6);
         }
-        while let Some(entry) =
-            self.entries.pop_front_if(|entry| entry.message.tti.subframe() == subframe)
+        while let Some(entry) = self.entries.pop_front_if(|entry| entry.tti.subframe() == subframe)
         {
-            base.transmitter
-                .add_dci(entry.ue.map(|ue| &base.clients[ue].config.downlink), &entry.message);
+            if let Some(message) = &entry.message {
+                base.transmitter
+                    .add_dci(entry.ue.map(|ue| &base.clients[ue].config.downlink), message);
+            }
             if let Some((pdsch, block, payload)) = &entry.data {
                 base.transmitter.add_data(pdsch, *block, payload);
             }

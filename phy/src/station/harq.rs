@@ -44,11 +44,13 @@ impl<T> Process<T> {
 
 #[derive(Clone, Debug)]
 pub(super) struct Harq<T> {
-    pub processes: [Process<T>; HARQ_PROCESSES],
+    processes: [Process<T>; HARQ_PROCESSES],
+    /// How many of them are in use.
+    count: usize,
 }
 
 impl<T: Copy> Harq<T> {
-    pub fn new() -> Self {
+    pub fn new(count: usize) -> Self {
         let idle = Process {
             state: State::Idle,
             ready: 0,
@@ -58,7 +60,7 @@ impl<T: Copy> Harq<T> {
             heard: 0,
             sent: None,
         };
-        Self { processes: [idle; HARQ_PROCESSES] }
+        Self { processes: [idle; HARQ_PROCESSES], count }
     }
 
     /// The process that has waited longest for a retransmission.
@@ -75,7 +77,7 @@ impl<T: Copy> Harq<T> {
         let ready = |&index: &usize| {
             self.processes[index].state == state && self.processes[index].ready <= tti.count()
         };
-        (0..HARQ_PROCESSES).filter(ready).min_by_key(|&index| self.processes[index].ready)
+        (0..self.count).filter(ready).min_by_key(|&index| self.processes[index].ready)
     }
 
     /// Process `index` as its next attempt will leave it: with the same block, or started afresh.

@@ -14,10 +14,12 @@ fn scenario(text: &str) -> Scenario {
     Scenario::new(&toml::from_str(text).unwrap()).unwrap()
 }
 
-/// Every kind of downlink channel is in use: SIB1, all three CFIs, and both control channels.
+/// Every kind of downlink channel is in use: SIB1, all three CFIs, both control channels, CSI-RS,
+/// and two layers on the CRS ports and, in MBSFN subframes, on DMRS.
 fn busy_cell() -> Scenario {
     scenario(
         "[cell]
+         mbsfn_subframes = [1, 6]
          id = 77
          n_rb = 25
          ports = 2
@@ -27,7 +29,11 @@ fn busy_cell() -> Scenario {
          sib1 = '6040'
          [[ue]]
          rnti = 300
-         dl_tti = 'subslot'",
+         dl_tti = 'subslot'
+         tm = 4
+         tm_mbsfn = 9
+         dmrs_precoder = 'random'
+         csi_rs = [{ ports = 2, config = 0, subframe_config = 2 }]",
     )
 }
 

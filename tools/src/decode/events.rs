@@ -98,6 +98,7 @@ pub struct Downlink<'a> {
 enum Data<'a> {
     Block {
         tbs: usize,
+        layers: usize,
         crc_ok: bool,
         snr_db: f64,
         combined: bool,
@@ -124,6 +125,7 @@ impl<'a> Downlink<'a> {
         let data = report.data.map(|data| match data {
             Ok(block) => Data::Block {
                 tbs: block.bits,
+                layers: block.layers,
                 crc_ok: block.payload.is_some(),
                 snr_db: rounded(block.snr_db, 1),
                 combined: block.combined,

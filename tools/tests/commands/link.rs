@@ -83,6 +83,42 @@ fn every_bandwidth_and_port_count_carries_data() {
 }
 
 #[test]
+fn every_transmission_mode_carries_data() {
+    for (cell, ue, least_bps) in [
+        ("ports = 1", "tm = 1", 8e6),
+        ("ports = 4", "tm = 2", 7e6),
+        ("ports = 2", "tm = 3", 12e6),
+        ("ports = 4", "tm = 4, rx_antennas = 4, mcs_table = '256qam'", 20e6),
+        ("ports = 2", "tm = 6", 7e6),
+        (
+            "ports = 2, antennas = 4",
+            "tm = 9, max_layers = 4, rx_antennas = 4, dmrs_precoder = 'random'",
+            10e6,
+        ),
+        (
+            "ports = 2",
+            "tm = 10, wideband_prg = true, csi_rs = [{ ports = 2, config = 0, subframe_config = 2 }]",
+            5e6,
+        ),
+        (
+            "ports = 2, mbsfn_subframes = [1, 2, 7]",
+            "tm = 4, tm_mbsfn = 9, semi_open_loop = true",
+            7e6,
+        ),
+        ("ports = 2", "tm = 3, semi_static_cfi = 2, repetitions.scheduled = 3", 2.5e6),
+    ] {
+        let folder = Folder::new(&format!(
+            "cell = {{ id = 4, n_rb = 25, {cell} }}\nue = [{{ rnti = 70, dl_tti = 'subslot', {ue} }}]"
+        ));
+        let summary = folder
+            .stti("link scenario.toml --snr 25 --channel eva30 --duration 200ms --json")
+            .summary();
+        assert_delivers(&summary, 250.0);
+        assert!(number(&summary["downlink"]["throughput_bps"]) > least_bps, "{ue}: {summary}");
+    }
+}
+
+#[test]
 fn the_ue_corrects_large_oscillator_errors() {
     let folder = Folder::new(
         "cell = { id = 3, n_rb = 25, ports = 2 }\nue = [{ rnti = 70, dl_tti = 'subslot' }]",

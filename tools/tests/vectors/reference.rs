@@ -8,15 +8,13 @@ use serde_json::Value;
 use crate::common::stti;
 use crate::{cases, error_db, list, samples};
 
-/// The vectors whose settings are all implemented. The others must be refused by name.
-const DOWNLINK: &[&str] =
-    &["01", "02", "03", "04", "05", "06", "07", "08", "09", "10", "11", "12", "18", "26"];
+/// The uplink vectors whose settings are all implemented. The others must be refused by name.
 const UPLINK: &[&str] = &["01", "02", "03", "10", "11", "12", "14"];
 
 /// Generates each case and compares it, then decodes the given waveform without the answers.
 fn check(
     direction: &str,
-    implemented: &[&str],
+    implemented: Option<&[&str]>,
     flag: &str,
     hide_answers: fn(&mut toml::Table),
     fields: &[&str],
@@ -28,7 +26,7 @@ fn check(
         let (name, scenario) =
             (stem.file_name().unwrap().to_str().unwrap(), stem.with_extension("toml"));
         let run = stti(&format!("generate {{}} -o {{}} {flag}"), &[&scenario, &generated]);
-        if !implemented.contains(&&name[..2]) {
+        if implemented.is_some_and(|numbers| !numbers.contains(&&name[..2])) {
             assert!(
                 run.status == Some(2) && run.stderr.contains("not implemented"),
                 "{name}: {}",
@@ -50,7 +48,7 @@ fn check(
         assert_same(&stem, &found, list(&expected[direction]), fields);
         checked += 1;
     }
-    assert!(checked >= implemented.len());
+    assert!(checked >= implemented.map_or(1, <[_]>::len));
 }
 
 fn assert_same(stem: &Path, found: &[Value], expected: &[Value], fields: &[&str]) {
@@ -75,7 +73,7 @@ fn assert_same(stem: &Path, found: &[Value], expected: &[Value], fields: &[&str]
 #[ignore = "needs STTI_VECTORS"]
 fn downlink_vectors_are_generated_and_decoded() {
     let fields = ["subframe", "tti", "rnti", "dci_format", "dci_bits", "dci", "tbs", "payload"];
-    check("downlink", DOWNLINK, "", |table| drop(table.remove("downlink")), &fields);
+    check("downlink", None, "", |table| drop(table.remove("downlink")), &fields);
 }
 
 #[test]
@@ -90,5 +88,5 @@ fn uplink_vectors_are_generated_and_decoded() {
         "subframe", "tti", "rnti", "channel", "dtx", "sr", "tbs", "harq_ack", "ri", "cqi",
         "payload",
     ];
-    check("uplink", UPLINK, "--uplink", hide, &fields);
+    check("uplink", Some(UPLINK), "--uplink", hide, &fields);
 }

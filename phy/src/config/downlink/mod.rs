@@ -1,46 +1,29 @@
 //! The downlink keys of `[[ue]]`, and the `[[downlink]]` and `[[phich]]` entries.
 
+mod candidate;
+mod checked;
+pub(super) mod csi_rs;
 mod dci;
 pub(super) mod entry;
+pub(super) mod indicator;
+mod mode;
+pub(super) mod reliability;
+pub(super) mod schedule;
 pub(super) mod spdcch;
 
+pub(crate) use checked::UeDownlink;
+
+use self::checked::SOFT_BITS;
+use self::mode::ShortMode;
 use super::cell::CellConfig;
 use super::key::{Checked, Key};
 use super::ue::UeSettings;
 use crate::Duplex;
-use crate::dci::{FormatOptions, Layouts, ShortOptions};
+use crate::dci::{FormatOptions, ShortOptions};
 use crate::downlink::pdsch::{McsTable, P_A_DB};
-use crate::downlink::spdcch::SpdcchSet;
-use crate::prb::PrbSet;
-use crate::time::{TddPattern, TtiLength};
-use crate::transport::size::{self, TbsIndex};
-
-/// What both ends know of one UE's downlink.
-#[derive(Clone, Debug)]
-pub(crate) struct UeDownlink {
-    pub rnti: u16,
-    pub tti_length: TtiLength,
-    pub mode: usize,
-    pub mcs_table: McsTable,
-    /// The table of format 1.
-    pub legacy_mcs_table: McsTable,
-    /// Those of I_TBS 33A, 33B and 37A that are switched on.
-    pub alternative_rows: Vec<TbsIndex>,
-    /// The scheduler's limit.
-    pub highest_mcs: usize,
-    pub p_a_db: f32,
-    /// What the 1 ms formats depend on.
-    pub formats: FormatOptions,
-    /// Format 7 on the PDCCH and on the SPDCCH. Empty without short TTI.
-    pub short_formats: [Layouts; 2],
-    /// Of format 7 on the PDCCH, by level.
-    pub pdcch_candidates: [usize; 4],
-    pub sets: Vec<SpdcchSet>,
-    /// How many bits of the DCI's reuse field belong to the first and the second set.
-    pub reuse_bits: [usize; 2],
-    /// N_soft.
-    soft_bits: usize,
-}
+use crate::downlink::scheme::PortTable;
+use crate::time::TtiLength;
+use crate::transport::size::TbsIndex;
 
 /// What the uplink's configuration adds to the DCI formats.
 #[derive(Clone, Copy)]
@@ -50,51 +33,6 @@ pub(super) struct GrantOptions {
     pub allocation_offset: usize,
 }
 
-impl UeDownlink {
-    /// A UE of which nothing is known but its RNTI: 1 ms TTIs in the mode that it starts in.
-    pub fn ordinary(rnti: u16, formats: FormatOptions) -> Self {
-        Self {
-            rnti,
-            tti_length: TtiLength::Subframe,
-            mode: formats.ports.min(2),
-            mcs_table: McsTable::Qam64,
-            legacy_mcs_table: McsTable::Qam64,
-            alternative_rows: Vec::new(),
-            highest_mcs: McsTable::Qam64.highest(),
-            p_a_db: 0.0,
-            formats,
-            short_formats: Default::default(),
-            pdcch_candidates: [0; 4],
-            sets: Vec::new(),
-            reuse_bits: [0; 2],
-            soft_bits: SOFT_BITS[4],
-        }
-    }
-
-    /// N_IR for a block that is first sent in a TTI of `length` (TS 36.212 §5.1.4.1.2).
-    pub fn soft_buffer_bits(&self, length: TtiLength) -> usize {
-        // TS 36.213 Table 7-1. Short TTI brings 16 processes, and at most 8 count.
-        let tdd_processes = |tdd: TddPattern| [4, 7, 10, 9, 12, 15, 6][tdd.configuration];
-        let processes =
-            self.formats.tdd.filter(|_| !self.formats.short_tti).map_or(8, tdd_processes);
-        let two_blocks = length == TtiLength::Subframe && matches!(self.formats.mode, 3 | 4 | 8..);
-        self.soft_bits / (length.per_subframe() * (1 + usize::from(two_blocks)) * processes.min(8))
-    }
-
-    /// The PRBs of its SPDCCH sets.
-    pub fn control_prbs(&self) -> PrbSet {
-        self.sets.iter().flat_map(|set| &set.prbs).copied().collect()
-    }
-
-    /// No block of this UE is larger.
-    pub fn max_block_bits(&self) -> usize {
-        size::block_bits(TbsIndex::LAST, self.formats.prbs, 1).unwrap_or_default()
-    }
-}
-
-/// N_soft of categories 1 to 5 (TS 36.306 Table 4.1-1).
-const SOFT_BITS: [usize; 5] = [250_368, 1_237_248, 1_237_248, 1_827_072, 3_667_200];
-
 impl UeSettings {
     pub(super) fn check_downlink(
         &self,
@@ -103,7 +41,7 @@ impl UeSettings {
         (rnti, tti_length): (u16, TtiLength),
         grants: GrantOptions,
     ) -> Checked<UeDownlink> {
-        let mode = self.mode(key, cell)?;
+        let (mode, mbsfn_mode) = self.modes(key, cell, tti_length)?;
         let formats = self.formats(key, cell, mode, tti_length, grants)?;
         let tables = [
             ("64qam", McsTable::Qam64),
@@ -137,29 +75,17 @@ impl UeSettings {
             highest_mcs: highest_mcs.min(mcs_table.highest()),
             p_a_db: p_a_db as f32,
             soft_bits: SOFT_BITS[key.at("category").range(self.category.unwrap_or(5), 1..=5)? - 1],
+            csi_rs: csi_rs::check(key, &self.csi_rs, &self.zp_csi_rs, cell)?,
             ..UeDownlink::ordinary(rnti, formats)
         };
-        self.refuse_what_is_not_built(key)?;
+
         if formats.short_tti {
-            self.check_short_tti(key, cell, grants, &mut ue)?;
+            self.check_short_tti(key, cell, grants, mbsfn_mode, &mut ue)?;
         } else {
             self.refuse_short_tti_keys(key)?;
+            self.dmrs_options(key, cell, mode, false)?;
         }
         Ok(ue)
-    }
-
-    fn mode(&self, key: &Key, cell: &CellConfig) -> Checked<usize> {
-        let (key, ports) = (key.at("tm"), cell.carrier.ports);
-        let mode =
-            key.one_of(self.tm.unwrap_or(ports.min(2) as i64), &[1, 2, 3, 4, 6, 8, 9, 10])?;
-        match mode {
-            1 if ports > 1 => {
-                Err(key.invalid(mode, "needs cell.ports = 1 (TS 36.211 §6.4); with more, use 2"))
-            }
-            2..=6 if ports == 1 => Err(key.invalid(mode, "needs cell.ports = 2 or 4")),
-            3.. => Err(key.not_built(mode, "1, 2")),
-            _ => Ok(mode),
-        }
     }
 
     fn formats(
@@ -192,12 +118,27 @@ impl UeSettings {
         key: &Key,
         cell: &CellConfig,
         grants: GrantOptions,
+        mbsfn_mode: Option<usize>,
         ue: &mut UeDownlink,
     ) -> Checked<()> {
         let candidates = self.pdcch_candidates.as_deref().unwrap_or(&[2, 2, 1, 1]);
         ue.pdcch_candidates =
             spdcch::check_pdcch_candidates(&key.at("pdcch_candidates"), candidates, cell, ue)?;
-        ue.sets = spdcch::check_sets(&key.at("spdcch_set"), &self.spdcch_set, cell, ue.tti_length)?;
+        let modes = (ue.mode, mbsfn_mode);
+        ue.sets = spdcch::check_sets(
+            &key.at("spdcch_set"),
+            &self.spdcch_set,
+            cell,
+            ue.tti_length,
+            modes,
+        )?;
+        let highest = ue.mode.max(mbsfn_mode.unwrap_or(0));
+        ue.dmrs = self.dmrs_options(key, cell, highest, ue.sets.iter().any(|set| set.dmrs))?;
+        ue.repetitions = self
+            .repetitions
+            .as_ref()
+            .map(|table| table.check(&key.at("repetitions")))
+            .transpose()?;
         ue.reuse_bits = match self.l1_reuse.as_deref() {
             None => [0, 0],
             Some([1, 1]) => [1, 1],
@@ -215,9 +156,15 @@ impl UeSettings {
                 .one_of(self.allocation_type.unwrap_or(0), &[0, 2])?,
             allocation_offset: grants.allocation_offset,
             reuse_field: self.l1_reuse.is_some(),
-            semi_open_loop: false,
+            semi_open_loop: ue.dmrs.table == PortTable::SemiOpenLoop,
+            repetitions: ue.repetitions.is_some(),
         };
-        ue.short_formats = [true, false].map(|on_pdcch| ue.formats.short(&short, on_pdcch));
+        let short_mode = |number| {
+            let formats =
+                |on_pdcch| ue.formats.short(&ShortOptions { mode: number, ..short }, on_pdcch);
+            ShortMode { number, formats: [true, false].map(formats) }
+        };
+        ue.short_modes = [Some(ue.mode), mbsfn_mode].map(|number| number.map(short_mode));
         Ok(())
     }
 
@@ -226,6 +173,8 @@ impl UeSettings {
             ("allocation_type", self.allocation_type.is_some()),
             ("pdcch_candidates", self.pdcch_candidates.is_some()),
             ("l1_reuse", self.l1_reuse.is_some()),
+            ("tm_mbsfn", self.tm_mbsfn.is_some()),
+            ("repetitions", self.repetitions.is_some()),
             ("spdcch_set", !self.spdcch_set.is_empty()),
             ("tbs_index_alt", self.tbs_index_alt.is_some()),
             ("legacy_tm", self.legacy_tm.is_some()),
@@ -233,24 +182,6 @@ impl UeSettings {
         ];
         match given.into_iter().find(|&(_, given)| given) {
             Some((name, _)) => Err(key.at(name).error("needs dl_tti = \"subslot\" or \"slot\"")),
-            None => Ok(()),
-        }
-    }
-
-    fn refuse_what_is_not_built(&self, key: &Key) -> Checked<()> {
-        let given = [
-            ("tm_mbsfn", self.tm_mbsfn.is_some()),
-            ("max_layers", self.max_layers.is_some()),
-            ("dmrs_diversity", self.dmrs_diversity.is_some()),
-            ("semi_open_loop", self.semi_open_loop.is_some()),
-            ("dmrs_scrambling_ids", self.dmrs_scrambling_ids.is_some()),
-            ("csi_rs", !self.csi_rs.is_empty()),
-            ("zp_csi_rs", !self.zp_csi_rs.is_empty()),
-        ];
-        match given.into_iter().find(|&(_, given)| given) {
-            Some((name, _)) => {
-                Err(key.at(name).error("valid, but not implemented yet; leave it out"))
-            }
             None => Ok(()),
         }
     }

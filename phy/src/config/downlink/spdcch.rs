@@ -76,28 +76,35 @@ pub(super) fn check_pdcch_candidates(
     Ok(checked)
 }
 
+/// `modes` are the UE's transmission modes, in other subframes and in MBSFN subframes.
 pub(super) fn check_sets(
     key: &Key,
     settings: &[SetSettings],
     cell: &CellConfig,
     length: TtiLength,
+    modes: (usize, Option<usize>),
 ) -> Checked<Vec<SpdcchSet>> {
-    if settings.len() > 2 {
-        return Err(
-            key.error(format_args!("{} sets; allowed: 2 (TS 36.213 §9.1.6)", settings.len()))
-        );
-    }
-    let defaults = default_sets(cell.carrier.bandwidth.prbs());
+    let defaults = default_sets(cell.carrier.bandwidth.prbs(), modes);
     let settings = if settings.is_empty() { &defaults } else { settings };
-    let sets = settings.iter().enumerate().map(|(index, set)| set.check(&key.item(index), cell));
+    let sets =
+        settings.iter().enumerate().map(|(index, set)| set.check(&key.item(index), cell, length));
     let sets = sets.collect::<Checked<Vec<_>>>()?;
-    for index in 1..length.per_subframe() {
-        check_effort(key, &sets, Tti::new(Subframe(0), length, index))?;
+    for (kind, name) in ["other", "MBSFN"].into_iter().enumerate() {
+        let applying: Vec<_> = sets.iter().filter(|set| set.applies[kind]).collect();
+        if applying.len() > 2 {
+            let count = applying.len();
+            return Err(key.error(format_args!(
+                "{count} sets for {name} subframes; allowed: 2 (TS 36.213 §9.1.6)"
+            )));
+        }
+        for index in 1..length.per_subframe() {
+            check_effort(key, &applying, Tti::new(Subframe(0), length, index))?;
+        }
     }
     Ok(sets)
 }
 
-fn check_effort(key: &Key, sets: &[SpdcchSet], tti: Tti) -> Checked<()> {
+fn check_effort(key: &Key, sets: &[&SpdcchSet], tti: Tti) -> Checked<()> {
     let (mut candidates, mut scces) = (0, BTreeSet::new());
     for (index, set) in sets.iter().enumerate() {
         for level in LEVELS {
@@ -123,29 +130,45 @@ fn check_effort(key: &Key, sets: &[SpdcchSet], tti: Tti) -> Checked<()> {
 ///
 /// Every PDSCH leaves the first free, so that it can hold grants and other UEs' assignments. Where
 /// there is room, a second holds one robust assignment and costs nothing while it is not needed.
-fn default_sets(carrier_prbs: usize) -> Vec<SetSettings> {
-    let set = |prbs: Vec<usize>, symbols, candidates: [i64; 4], rate_matching: &str| SetSettings {
-        prbs: Some(prbs.into_iter().map(|prb| prb as i64).collect()),
-        mapping: Some("distributed".to_owned()),
-        symbols: Some(symbols),
-        candidates: Some(candidates.into()),
-        rate_matching: Some(rate_matching.to_owned()),
-        ..SetSettings::default()
+/// A CRS set would cut a PDSCH's DMRS, so the modes that have one get DMRS sets of as many SCCEs.
+fn default_sets(
+    carrier_prbs: usize,
+    (mode, mbsfn_mode): (usize, Option<usize>),
+) -> Vec<SetSettings> {
+    // The PRBs at each band edge and their symbols in a CRS set, the candidates, the rate matching.
+    let shapes: &[(usize, i64, [i64; 4], &str)] = match carrier_prbs {
+        6 => &[(2, 2, [2, 1, 0, 0], "m2")],
+        15 => &[(4, 2, [3, 2, 1, 0], "m2")],
+        25 => &[(8, 1, [3, 2, 1, 0], "m2")],
+        _ => &[(8, 1, [2, 2, 1, 0], "m2"), (8, 1, [0, 0, 1, 0], "m1")],
     };
-    // Both edges of the band, `skip` PRBs in, which keeps them clear of PBCH, PSS and SSS.
-    let edges = |skip: usize, each: usize| {
-        (skip..skip + each).chain(carrier_prbs - skip - each..carrier_prbs - skip).collect()
+    let sets = |dmrs: bool, subframe_type: &'static str| {
+        shapes.iter().enumerate().map(
+            move |(index, &(each, symbols, candidates, rate_matching))| {
+                let (each, top) =
+                    if dmrs { (each.min(4), carrier_prbs & !1) } else { (each, carrier_prbs) };
+                // The band edges keep clear of PBCH, PSS and SSS.
+                let skip = index * each;
+                let prbs = (skip..skip + each).chain(top - skip - each..top - skip);
+                SetSettings {
+                    prbs: Some(prbs.map(|prb| prb as i64).collect()),
+                    reference: dmrs.then(|| "dmrs".to_owned()),
+                    mapping: Some("distributed".to_owned()),
+                    symbols: (!dmrs).then_some(symbols),
+                    candidates: Some(candidates.into()),
+                    subframe_type: Some(subframe_type.to_owned()),
+                    rate_matching: Some(rate_matching.to_owned()),
+                    ..SetSettings::default()
+                }
+            },
+        )
     };
-    match carrier_prbs {
-        6 => vec![set(edges(0, 2), 2, [2, 1, 0, 0], "m2")],
-        15 => vec![set(edges(0, 4), 2, [3, 2, 1, 0], "m2")],
-        25 => vec![set(edges(0, 8), 1, [3, 2, 1, 0], "m2")],
-        _ => vec![set(edges(0, 8), 1, [2, 2, 1, 0], "m2"), set(edges(8, 8), 1, [0, 0, 1, 0], "m1")],
-    }
+    let for_mbsfn = sets(true, "mbsfn").filter(|_| mode < 8 && mbsfn_mode.is_some());
+    sets(mode >= 8, "all").chain(for_mbsfn).collect()
 }
 
 impl SetSettings {
-    fn check(&self, key: &Key, cell: &CellConfig) -> Checked<SpdcchSet> {
+    fn check(&self, key: &Key, cell: &CellConfig, length: TtiLength) -> Checked<SpdcchSet> {
         let carrier_prbs = cell.carrier.bandwidth.prbs();
         let listed =
             key.at("prbs").required(self.prbs.as_deref(), "a list of ascending PRB numbers")?;
@@ -155,12 +178,28 @@ impl SetSettings {
                 .at("prbs")
                 .invalid(listed, "allowed: ascending PRB numbers, each once"));
         }
-        if key.at("reference").word(self.reference.as_deref(), &[("crs", false), ("dmrs", true)])? {
-            return Err(key.at("reference").not_built("dmrs", "\"crs\""));
+        let dmrs = key
+            .at("reference")
+            .word(self.reference.as_deref(), &[("crs", false), ("dmrs", true)])?;
+        if dmrs && !prbs.chunks(2).all(|pair| pair[0] % 2 == 0 && pair[1..] == [pair[0] + 1]) {
+            let reason = "allowed in a DMRS set: whole pairs 2k, 2k + 1 (TS 36.213 §9.1.6.2)";
+            return Err(key.at("prbs").invalid(listed, reason));
         }
-        let types = [("all", false), ("non_mbsfn", false), ("mbsfn", true)];
-        if key.at("subframe_type").word(self.subframe_type.as_deref(), &types)? {
-            return Err(key.at("subframe_type").not_built("mbsfn", "\"all\", \"non_mbsfn\""));
+        let symbols = match (dmrs, self.symbols) {
+            (false, symbols) => key.at("symbols").range(symbols.unwrap_or(1), 1..=2)?,
+            (true, None) if length == TtiLength::Slot => 2,
+            (true, None) => 3,
+            (true, Some(symbols)) => {
+                let reason =
+                    "is for CRS sets; those of a DMRS set follow the TTI (TS 36.211 §6.8C.1)";
+                return Err(key.at("symbols").invalid(symbols, reason));
+            }
+        };
+        let types = [("all", [true, dmrs]), ("non_mbsfn", [true, false]), ("mbsfn", [false, dmrs])];
+        let applies = key.at("subframe_type").word(self.subframe_type.as_deref(), &types)?;
+        if applies == [false; 2] {
+            let reason = "needs reference = \"dmrs\" (TS 36.213 §9.1.6)";
+            return Err(key.at("subframe_type").invalid("mbsfn", reason));
         }
         let mappings = [("localized", false), ("distributed", true)];
         let modes = [
@@ -177,8 +216,10 @@ impl SetSettings {
         let set = SpdcchSet {
             prbs,
             distributed: key.at("mapping").word(self.mapping.as_deref(), &mappings)?,
-            symbols: key.at("symbols").range(self.symbols.unwrap_or(1), 1..=2)?,
-            scrambling_id: key.at("scrambling_id").range(scrambling_id, 0..=503)? as u32,
+            dmrs,
+            symbols,
+            applies,
+            scrambling_id: key.at("scrambling_id").range(scrambling_id, 0..=503)?,
             candidates: check_counts(
                 &key.at("candidates"),
                 self.candidates.as_deref().unwrap_or(&[2, 2, 1, 0]),

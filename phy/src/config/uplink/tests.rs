@@ -163,8 +163,10 @@ fn grants_count_from_the_offset_only_above_15_prbs() {
     for (prbs, lowest) in [(6, 0), (15, 0), (25, 2), (100, 2)] {
         let Scenario { cell, ues, .. } =
             check(prbs, &(ues(1) + "spusch.allocation_offset = 2")).unwrap();
-        let (allocations, layouts) =
-            (Allocations::new(&cell, &ues[0]), &ues[0].downlink.short_formats[1]);
+        let (allocations, layouts) = (
+            Allocations::new(&cell, &ues[0]),
+            &ues[0].downlink.short_modes[0].as_ref().unwrap().formats[1],
+        );
         let zeros = Grant::unpack(&layouts[0].unpack(0).unwrap()).unwrap();
         assert_eq!(zeros.rb_start, lowest, "{prbs} PRBs");
         for blocks in allocations.all() {

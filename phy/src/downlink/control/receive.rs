@@ -3,17 +3,21 @@
 use stti_dsp::modulation::Modulation;
 use stti_dsp::{SimdLevel, Soft, bits, gold};
 
-use super::pdcch::{self, CCE_BITS, Candidate};
+use super::pdcch::{self, CCE_BITS, CCE_GROUPS, Candidate};
 use super::{ControlRegion, HarqIndicator, pcfich, phich};
 use crate::Carrier;
 use crate::downlink::elements::ElementMap;
 use crate::downlink::equaliser::{Equaliser, Observation};
 use crate::downlink::layout::SubframeLayout;
+use crate::downlink::scheme::Scheme;
 
 /// A PHICH resource counts as used if it stands this many standard deviations above the noise,
 const INDICATOR_DEVIATIONS: f32 = 4.0;
 /// and has at least this amplitude, which keeps its neighbours' leakage out.
 const INDICATOR_AMPLITUDE: f32 = 0.2;
+
+/// A CCE with less than this share of the usual energy, noise included, is empty.
+const SILENCE: f32 = 0.01;
 
 pub(crate) struct ControlReceiver {
     level: SimdLevel,
@@ -23,13 +27,25 @@ pub(crate) struct ControlReceiver {
     groups: Box<[Soft]>,
     /// The PDCCH's soft bits, descrambled, CCE by CCE.
     cces: Box<[Soft]>,
+    /// The mean energy of each group's symbols, and a bit for each empty CCE.
+    energies: Box<[f32]>,
+    silent: u128,
 }
 
 impl ControlReceiver {
     pub fn new(level: SimdLevel, carrier: &Carrier) -> Self {
         let region = ControlRegion::new(carrier);
         let groups: Box<[Soft]> = vec![0; 2 * region.capacity()].into();
-        Self { level, region, map: ElementMap::new(), cces: groups.clone(), groups }
+        let energies = vec![0.0; region.capacity() / 4].into();
+        Self {
+            level,
+            region,
+            map: ElementMap::new(),
+            cces: groups.clone(),
+            groups,
+            energies,
+            silent: 0,
+        }
     }
 
     /// Takes the soft bits of the first `symbols`.
@@ -40,8 +56,12 @@ impl ControlReceiver {
         equaliser: &mut Equaliser,
     ) {
         self.region.map(symbols, &mut self.map);
-        equaliser.equalise(observation, &self.map);
+        equaliser.equalise(observation, &self.map, &Scheme::Diversity);
         equaliser.demodulate(Modulation::Qpsk, &mut self.groups[..2 * self.map.len()]);
+        let (groups, _) = equaliser.symbols(0..self.map.len()).0.as_chunks::<4>();
+        for (energy, group) in self.energies.iter_mut().zip(groups) {
+            *energy = group.iter().map(|symbol| symbol.norm_sqr()).sum::<f32>() / 4.0;
+        }
     }
 
     /// `layout` with the likeliest length of PDCCH that covers the PHICH. Needs symbol 0.
@@ -54,8 +74,11 @@ impl ControlReceiver {
             soft.enumerate().map(signed).sum::<i32>()
         };
         let layouts = [3, 2, 1].map(|cfi| layout.with_cfi(cfi));
-        let possible =
-            layouts.into_iter().filter(|layout| layout.control_symbols >= layout.phich_symbols());
+        let possible = layouts.into_iter().filter(|layout| {
+            layout.control_symbols >= layout.phich_symbols()
+                && (!layout.is_mbsfn()
+                    || layout.allowed_control_symbols().contains(&layout.control_symbols))
+        });
         possible.max_by_key(agreement).unwrap_or(layouts[0])
     }
 
@@ -71,6 +94,17 @@ impl ControlReceiver {
             bits.copy_from_slice(&self.groups[group.bits()]);
         }
         gold::descramble(self.level, pdcch::seed(layout), cces);
+        self.silent =
+            self.region.shares(layout).pdcch.chunks_exact(CCE_GROUPS).rfold(0, |silent, cce| {
+                let energy: f32 =
+                    cce.iter().map(|group| self.energies[group.elements().start / 4]).sum();
+                silent << 1 | u128::from(energy < SILENCE * CCE_GROUPS as f32)
+            });
+    }
+
+    /// Whether all CCEs of `candidate` may hold something. Only a clean signal can rule that out.
+    pub fn is_heard(&self, candidate: Candidate) -> bool {
+        candidate.mask() & self.silent == 0
     }
 
     pub fn soft_bits(&self, candidate: Candidate) -> &[Soft] {
@@ -87,7 +121,7 @@ impl ControlReceiver {
     ) {
         let (shares, antennas) = (self.region.shares(layout), observation.grid.antennas());
         self.region.map(layout.phich_symbols(), &mut self.map);
-        equaliser.equalise_with(observation, &self.map, |elements, channel| {
+        equaliser.equalise_with(observation, &self.map, &Scheme::Diversity, |elements, channel| {
             if layout.carrier.ports == 4 {
                 phich::exchange_ports(shares, elements, antennas, channel);
             }

@@ -64,7 +64,7 @@ impl ControlTransmitter {
         if layout.carrier.ports == 4 {
             phich::exchange_ports(self.region.shares(layout), elements, 1, &mut self.ports);
         }
-        precoder::scatter(self.level, &self.ports, map, |_| 1.0, grid);
+        precoder::scatter(self.level, &self.ports, 0..layout.carrier.ports, map, |_| 1.0, grid);
     }
 }
 

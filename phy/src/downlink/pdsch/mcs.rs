@@ -2,9 +2,9 @@
 
 use stti_dsp::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qam1024, Qpsk};
 
-use super::Impossible;
 use crate::config::UeDownlink;
 use crate::dci::Format;
+use crate::downlink::Impossible;
 use crate::downlink::layout::SubframeLayout;
 use crate::time::TtiLength;
 use crate::transport::size::{self, TbsIndex};
@@ -46,6 +46,10 @@ impl McsTable {
     /// The highest MCS that names a block size.
     pub fn highest(self) -> usize {
         31 - self.rows().len()
+    }
+
+    pub fn top_modulation(self) -> Modulation {
+        self.entry(self.highest()).0
     }
 
     fn entry(self, mcs: usize) -> (Modulation, Option<u8>) {
@@ -90,8 +94,7 @@ impl SizeRule {
         layout: &SubframeLayout,
         ue: &UeDownlink,
         format: Format,
-        length: TtiLength,
-        prbs: usize,
+        (length, prbs, layers): (TtiLength, usize, usize),
     ) -> Self {
         let table = match format {
             Format::F1A => McsTable::Qam64,
@@ -114,14 +117,7 @@ impl SizeRule {
             precoded,
         );
         let row_37 = row(TbsIndex::LAST, TbsIndex::ROW_37A, with_dmrs);
-        Self::Unicast {
-            table,
-            column: (prbs * eighths / 8).max(1),
-            layers: 1,
-            length,
-            row_33,
-            row_37,
-        }
+        Self::Unicast { table, column: (prbs * eighths / 8).max(1), layers, length, row_33, row_37 }
     }
 
     /// The modulation and, unless `mcs` is that of a retransmission, the block size.

@@ -3,8 +3,9 @@
 use stti_dsp::{SimdLevel, Soft, gold};
 
 use super::power::EnergyMeter;
-use super::{Block, Gains, Impossible, Pdsch};
+use super::{Block, Gains, Pdsch};
 use crate::Carrier;
+use crate::downlink::Impossible;
 use crate::downlink::elements::{self, ElementMap};
 use crate::downlink::equaliser::{Equaliser, Observation};
 use crate::transport::Codeword;
@@ -19,7 +20,7 @@ pub(crate) struct PdschReceiver {
 
 impl PdschReceiver {
     pub fn new(level: SimdLevel, carrier: &Carrier) -> Self {
-        let soft = vec![0; 10 * elements::capacity(carrier.bandwidth.subcarriers())].into();
+        let soft = vec![0; 10 * elements::max_symbols(carrier.bandwidth.subcarriers())].into();
         Self { level, map: ElementMap::new(), divided: Gains::UNIT, soft }
     }
 
@@ -30,8 +31,11 @@ impl PdschReceiver {
         observation: &mut Observation<'_>,
         equaliser: &mut Equaliser,
     ) -> Result<(), Impossible> {
+        if !pdsch.cut_bundles().is_empty() {
+            return Err(Impossible::DmrsCut);
+        }
         pdsch.map(&mut self.map)?;
-        equaliser.equalise(observation, &self.map);
+        equaliser.equalise(observation, &self.map, &pdsch.scheme);
         self.divided = Gains::UNIT;
         Ok(())
     }
@@ -56,7 +60,9 @@ impl PdschReceiver {
     ) -> (Codeword, &[Soft]) {
         for segment in self.map.segments() {
             let gain = |gains: Gains| gains.in_symbol(&pdsch.layout, segment.symbol);
-            equaliser.divide(segment.elements.clone(), gain(gains) / gain(self.divided));
+            let symbols =
+                segment.elements.start * block.layers..segment.elements.end * block.layers;
+            equaliser.divide(symbols, gain(gains) / gain(self.divided));
         }
         self.divided = gains;
         let codeword = pdsch.codeword(block, self.map.len());

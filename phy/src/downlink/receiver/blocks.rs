@@ -3,76 +3,18 @@
 use stti_dsp::SimdLevel;
 use stti_dsp::modulation::Modulation;
 
+use super::Observer;
+use super::listener::{Listener, Process, Reception};
 use crate::Carrier;
-use crate::config::UeDownlink;
 use crate::dci::{Field, Format, SI_RNTI};
-use crate::downlink::BlockReport;
+use crate::downlink::Impossible;
 use crate::downlink::equaliser::{Equaliser, Observation};
 use crate::downlink::layout::SubframeLayout;
 use crate::downlink::message::Message;
-use crate::downlink::pdsch::{
-    self, Block, Gains, Impossible, MAX_BROADCAST_BITS, Pdsch, PdschReceiver,
-};
-use crate::procedure::HARQ_PROCESSES;
-use crate::time::TtiLength;
+use crate::downlink::pdsch::{self, Block, Bundle, Gains, Pdsch, PdschReceiver};
+use crate::downlink::scheme::Scheme;
+use crate::time::{Tti, TtiLength};
 use crate::transport::{Decoder, SoftBuffer};
-
-/// What tells one block of a HARQ process from the next.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Identity {
-    /// The new-data indicator, or the 80 ms period of SIB1.
-    mark: usize,
-    bits: usize,
-}
-
-struct Process {
-    block: Option<Identity>,
-    soft: SoftBuffer,
-    delivered: bool,
-    payload: Box<[u8]>,
-}
-
-/// One RNTI that the receiver follows.
-pub(super) struct Listener {
-    pub rnti: u16,
-    /// `None` for a broadcast.
-    pub ue: Option<UeDownlink>,
-    processes: Vec<Process>,
-    /// The gains with which a 1 ms block last decoded.
-    gains: Option<Gains>,
-}
-
-impl Listener {
-    /// SIB1 has one process, and all other broadcasts share another.
-    pub fn broadcast(rnti: u16) -> Self {
-        Self::new(rnti, None, 2)
-    }
-
-    pub fn unicast(ue: UeDownlink) -> Self {
-        Self::new(ue.rnti, Some(ue), HARQ_PROCESSES)
-    }
-
-    fn new(rnti: u16, ue: Option<UeDownlink>, processes: usize) -> Self {
-        let mut listener = Self { rnti, ue, processes: Vec::new(), gains: None };
-        let bits = listener.max_block_bits();
-        let process = || Process {
-            block: None,
-            soft: SoftBuffer::new(bits),
-            delivered: false,
-            payload: vec![0; bits / 8].into(),
-        };
-        listener.processes.resize_with(processes, process);
-        listener
-    }
-
-    pub fn max_block_bits(&self) -> usize {
-        self.ue.as_ref().map_or(MAX_BROADCAST_BITS, UeDownlink::max_block_bits)
-    }
-
-    pub fn tti_length(&self) -> TtiLength {
-        self.ue.as_ref().map_or(TtiLength::Subframe, |ue| ue.tti_length)
-    }
-}
 
 /// One reading of an assignment, where the receiver has to guess.
 #[derive(Clone)]
@@ -104,31 +46,32 @@ impl BlockReceiver {
     }
 
     /// Decodes the data of one assignment. `layouts` are the shapes that the subframe may have, the
-    /// likeliest first; with the report comes the downlink length of the one that decoded.
-    pub fn receive<'a>(
+    /// likeliest first; with the result comes the downlink length of the one that decoded.
+    pub fn receive(
         &mut self,
-        listener: &'a mut Listener,
+        listener: &mut Listener,
         message: &Message,
         layouts: impl Iterator<Item = SubframeLayout>,
         observation: &mut Observation<'_>,
         equaliser: &mut Equaliser,
-    ) -> Result<(BlockReport<'a>, Option<usize>), Impossible> {
-        let Listener { ue, processes, gains: known_gains, .. } = listener;
+    ) -> Result<(Reception, Option<usize>), Impossible> {
+        let Listener { ue, processes, gains: known_gains, last_dmrs, .. } = listener;
         let (dci, subframe) = (&message.dci, message.tti.subframe());
         let sib1_version = pdsch::sib1_version(subframe).filter(|_| message.rnti == SI_RNTI);
-        let (process, mark) = match (&ue, sib1_version) {
-            (Some(_), _) => (&mut processes[dci.get(Field::Harq)], dci.get(Field::Ndi)),
-            (None, Some(_)) => (&mut processes[0], subframe.0 as usize / 80),
-            (None, None) => (&mut processes[1], subframe.0 as usize),
+        let (number, mark) = match (&ue, sib1_version) {
+            (Some(_), _) => (dci.get(Field::Harq), dci.get(Field::Ndi)),
+            (None, Some(_)) => (0, subframe.0 as usize / 80),
+            (None, None) => (1, subframe.0 as usize),
         };
+        let process = &mut processes[number];
         // Format 1C has no redundancy version, and outside SIB1 it follows from windows that RRC sets.
         let versions: &[usize] = match (dci.format(), sib1_version) {
             (Format::F1C, None) if message.rnti == SI_RNTI => &[0, 2, 3, 1],
             (Format::F1C, Some(version)) => &[version],
-            _ => &[dci.get(Field::Rv)],
+            _ => &[pdsch::redundancy_version(ue.as_ref(), dci, 0)],
         };
         let one_millisecond = message.tti.length() == TtiLength::Subframe;
-        let earlier_bits = process.block.map(|block| block.bits);
+        let earlier_bits = process.block.map(|(_, block)| block.bits);
         let mut readings = layouts.map(|layout| {
             let pdsch = Pdsch::new(&layout, ue.as_ref(), message)?;
             let block = pdsch.block(dci.get(Field::Mcs), versions[0], earlier_bits)?;
@@ -137,11 +80,19 @@ impl BlockReceiver {
         });
         let mut reading: Reading = readings.next().unwrap_or(Err(Impossible::NoData))?;
 
+        if let Scheme::Dmrs(dmrs) = &mut reading.pdsch.scheme {
+            last_dmrs.lend(dmrs);
+            last_dmrs.note(Some(dmrs));
+        }
+
         // A broadcast that has decoded is not kept: its next transmission must stand by itself.
-        let same_block = |process: &Process, bits| {
-            process.block == Some(Identity { mark, bits }) && (ue.is_some() || !process.delivered)
+        let first_of = |process: &Process, bits| {
+            let same = process.block.filter(|&(held, first)| (held, first.bits) == (mark, bits));
+            same.filter(|_| ue.is_some() || !process.delivered).map(|(_, first)| first)
         };
-        let doubtful = one_millisecond || same_block(process, reading.block.bits);
+        let first = first_of(process, reading.block.bits);
+        reading.block.buffer_bits = first.unwrap_or(reading.block).buffer_bits;
+        let doubtful = one_millisecond || first.is_some();
         let mut alone = None;
         if self.scratch.is_some() && doubtful {
             let first = reading.clone();
@@ -163,11 +114,10 @@ impl BlockReceiver {
             }
         }
 
-        let bits = reading.block.bits;
-        let same_block = same_block(process, bits);
+        let same_block = first_of(process, reading.block.bits).is_some();
         let repeat = same_block && process.delivered && alone != Some(Outcome::Different);
         if !same_block {
-            (process.block, process.delivered) = (Some(Identity { mark, bits }), false);
+            (process.block, process.delivered) = (Some((mark, reading.block)), false);
             process.soft.clear();
         }
         if alone.is_some() {
@@ -176,22 +126,64 @@ impl BlockReceiver {
                 *known_gains = Some(reading.gains);
             }
         } else if !process.delivered {
-            self.pdsch.equalise(&reading.pdsch, observation, equaliser)?;
-            let (codeword, soft) =
-                self.pdsch.demodulate(&reading.pdsch, reading.block, reading.gains, equaliser);
-            if let Some(payload) = self.decoder.decode(&codeword, soft, &mut process.soft) {
-                process.payload[..payload.len()].copy_from_slice(payload);
-                process.delivered = true;
-            }
+            self.combine(&reading, process, observation, equaliser)?;
         }
-        let report = BlockReport {
-            bits,
-            payload: process.delivered.then_some(&process.payload[..bits / 8]),
+        let Reading { pdsch, block, .. } = reading;
+        let reception = Reception {
+            message: *message,
+            last_tti: message.tti,
+            process: number,
+            block,
             combined: same_block && alone.is_none(),
             repeat,
             snr_db: observation.estimator.snr_db(),
+            rest: ue.as_ref().and_then(|ue| Bundle::after(&pdsch, ue, message, block)),
         };
-        Ok((report, alone.map(|_| reading.pdsch.layout.downlink_symbols)))
+        Ok((reception, alone.map(|_| pdsch.layout.downlink_symbols)))
+    }
+
+    /// Takes the listener's next blind repetition, if that falls in `tti`.
+    pub fn receive_repetition(
+        &mut self,
+        listener: &mut Listener,
+        layout: &SubframeLayout,
+        tti: Tti,
+        (observation, equaliser): (&mut Observation<'_>, &mut Equaliser),
+        observer: &mut dyn Observer,
+    ) {
+        let (Some(mut reception @ Reception { rest: Some(bundle), .. }), Some(ue)) =
+            (listener.unfinished, &listener.ue)
+        else {
+            return;
+        };
+        if !bundle.is_due(layout, ue, tti) {
+            return;
+        }
+        let (sent, rest) = bundle.advance(layout, ue, tti);
+        let process = &mut listener.processes[reception.process];
+        if let (Ok((pdsch, block)), false) = (sent, process.delivered) {
+            let reading = Reading { gains: pdsch.gains, pdsch, block };
+            reception.combined |= self.combine(&reading, process, observation, equaliser).is_ok();
+        }
+        listener.unfinished = None;
+        listener.conclude(Reception { last_tti: tti, rest, ..reception }, observer);
+    }
+
+    /// Adds a transmission to its process, and decodes what that holds.
+    fn combine(
+        &mut self,
+        Reading { pdsch, block, gains }: &Reading,
+        process: &mut Process,
+        observation: &mut Observation<'_>,
+        equaliser: &mut Equaliser,
+    ) -> Result<(), Impossible> {
+        self.pdsch.equalise(pdsch, observation, equaliser)?;
+        let (codeword, soft) = self.pdsch.demodulate(pdsch, *block, *gains, equaliser);
+        if let Some(payload) = self.decoder.decode(&codeword, soft, &mut process.soft) {
+            process.payload[..payload.len()].copy_from_slice(payload);
+            process.delivered = true;
+        }
+        Ok(())
     }
 
     /// Tries one transmission by itself, with each redundancy version and, if `guess_power`, with the

@@ -2,7 +2,8 @@
 
 use stti_dsp::SimdLevel;
 
-use super::blocks::{BlockReceiver, Listener};
+use super::blocks::BlockReceiver;
+use super::listener::Listener;
 use super::search::{Found, Searcher};
 use super::structure::{DwptsLengths, FrameStructure};
 use super::{Brief, Observer};
@@ -13,7 +14,7 @@ use crate::downlink::control::HarqIndicator;
 use crate::downlink::equaliser::{Equaliser, Observation};
 use crate::downlink::estimate::CrsEstimator;
 use crate::downlink::layout::SubframeLayout;
-use crate::downlink::{ControlReport, DciReport, Event};
+use crate::downlink::{ControlReport, Event};
 use crate::grid::Grid;
 use crate::sync::Timing;
 use crate::time::{Subframe, Tti, TtiLength};
@@ -63,7 +64,12 @@ impl CellDecoder {
         let subframe = SubframeDecoder {
             layout: structure.layout(Subframe(0)),
             hurried: listeners.iter().any(|listener| listener.tti_length() != TtiLength::Subframe),
-            equaliser: Equaliser::new(level, carrier, antennas),
+            equaliser: Equaliser::new(
+                level,
+                carrier,
+                antennas,
+                brief.ues.iter().any(|ue| ue.dmrs.wideband),
+            ),
             searcher: Searcher::new(level, carrier),
             blocks: BlockReceiver::new(level, carrier, max_block_bits, brief.recording),
             listeners,
@@ -84,6 +90,12 @@ impl CellDecoder {
     /// Forgets the channel after a break in the signal. The HARQ processes carry on.
     pub fn restart(&mut self) {
         self.estimator.reset();
+        self.subframe.equaliser.dmrs.reset();
+    }
+
+    /// Reports the assignments whose repetitions will not come, as the signal has ended.
+    pub fn flush(&mut self, observer: &mut dyn Observer) {
+        self.subframe.listeners.iter_mut().for_each(|listener| listener.flush(observer));
     }
 
     pub fn take_symbol(
@@ -116,6 +128,13 @@ impl CellDecoder {
 }
 
 impl SubframeDecoder {
+    fn read_cfi(&mut self, observation: &mut Observation<'_>) {
+        let mut ues = self.listeners.iter().filter_map(|listener| listener.ue.as_ref());
+        let known = ues.find_map(|ue| ue.known_cfi[self.layout.subframe.number()]);
+        self.layout =
+            self.searcher.read_cfi((self.layout, known), observation, &mut self.equaliser);
+    }
+
     fn follow_short_ttis(
         &mut self,
         symbol: usize,
@@ -129,7 +148,7 @@ impl SubframeDecoder {
             return;
         }
         if symbol == first_usable {
-            self.layout = self.searcher.read_cfi(self.layout, observation, &mut self.equaliser);
+            self.read_cfi(observation);
         }
         if symbol == first_usable.max(self.layout.control_symbols - 1) {
             self.searcher.read_pdcch(&self.layout, observation, &mut self.equaliser);
@@ -148,6 +167,16 @@ impl SubframeDecoder {
                     &mut self.found,
                 );
             }
+            for listener in self
+                .listeners
+                .iter_mut()
+                .filter(|one| one.tti_length() == length && one.is_repeating())
+            {
+                // TS 36.213 §9.1.6.
+                self.found.discard_assignments(listener.rnti);
+                let equipment = (&mut *observation, &mut self.equaliser);
+                self.blocks.receive_repetition(listener, &self.layout, tti, equipment, observer);
+            }
             let lengths = DwptsLengths::from_iter([self.layout.downlink_symbols]);
             self.report_found(&lengths, observation, observer);
             observer.tti_ended(tti, timing);
@@ -162,7 +191,7 @@ impl SubframeDecoder {
         observer: &mut dyn Observer,
     ) {
         if !self.hurried {
-            self.layout = self.searcher.read_cfi(self.layout, observation, &mut self.equaliser);
+            self.read_cfi(observation);
             self.searcher.read_pdcch(&self.layout, observation, &mut self.equaliser);
         }
         let subframe = self.layout.subframe;
@@ -221,23 +250,21 @@ impl SubframeDecoder {
             else {
                 continue;
             };
-            let data = (!message.dci.format().is_grant()).then(|| {
-                let layouts = lengths
-                    .iter()
-                    .map(|&downlink_symbols| SubframeLayout { downlink_symbols, ..self.layout });
-                let (report, length) = self.blocks.receive(
-                    listener,
-                    message,
-                    layouts,
-                    observation,
-                    &mut self.equaliser,
-                )?;
-                confirmed = length.or(confirmed);
-                Ok(report)
-            });
-            let (tti, rnti, dci, level) =
-                (message.tti, message.rnti, message.dci, message.place.level());
-            observer.event(Event::Dci(DciReport { tti, rnti, dci, level, data }));
+            if message.dci.format().is_grant() {
+                observer.event(Event::Dci(message.report(message.tti, None)));
+                continue;
+            }
+            let layouts = lengths
+                .iter()
+                .map(|&downlink_symbols| SubframeLayout { downlink_symbols, ..self.layout });
+            match self.blocks.receive(listener, message, layouts, observation, &mut self.equaliser)
+            {
+                Ok((reception, length)) => {
+                    confirmed = length.or(confirmed);
+                    listener.conclude(reception, observer);
+                }
+                Err(why) => observer.event(Event::Dci(message.report(message.tti, Some(Err(why))))),
+            }
         }
         confirmed
     }

@@ -3,6 +3,7 @@
 
 mod blocks;
 mod decoder;
+mod listener;
 mod search;
 mod structure;
 
@@ -69,6 +70,7 @@ impl Receiver {
     /// Makes the most of what is left when a recording ends.
     pub fn finish(&mut self, observer: &mut dyn Observer) {
         self.synchroniser.finish(&mut |event| self.locked.take(event, observer));
+        self.locked.flush(observer);
     }
 
     /// The uplink-downlink configuration, once the scenario or the signal has settled it.
@@ -99,7 +101,16 @@ impl Locked {
                     decoder.take_symbol(subframe, symbol, grid, &timing, observer);
                 }
             }
-            SyncEvent::Lost => observer.event(Event::Lost),
+            SyncEvent::Lost => {
+                self.flush(observer);
+                observer.event(Event::Lost);
+            }
+        }
+    }
+
+    fn flush(&mut self, observer: &mut dyn Observer) {
+        if let Some(decoder) = &mut self.decoder {
+            decoder.flush(observer);
         }
     }
 }

@@ -32,6 +32,11 @@ impl Found {
         self.0.is_empty()
     }
 
+    /// Drops the assignments for `rnti`, and keeps its grants.
+    pub fn discard_assignments(&mut self, rnti: u16) {
+        self.0.retain(|(message, _)| message.rnti != rnti || message.dci.format().is_grant());
+    }
+
     pub fn messages(&self) -> impl Iterator<Item = &Message> {
         self.0.iter().map(|(message, _)| message)
     }
@@ -62,15 +67,15 @@ impl Searcher {
         Self { control, spdcch: SpdcchReceiver::new(level), decoder: BlindDecoder::new(level) }
     }
 
-    /// `layout` with the length of PDCCH that the PCFICH gives.
+    /// `layout` with the length of PDCCH that the PCFICH gives, unless the CFI is `known`.
     pub fn read_cfi(
         &mut self,
-        layout: SubframeLayout,
+        (layout, known): (SubframeLayout, Option<usize>),
         observation: &mut Observation<'_>,
         equaliser: &mut Equaliser,
     ) -> SubframeLayout {
         self.control.demodulate(1, observation, equaliser);
-        self.control.read_cfi(layout)
+        known.map_or_else(|| self.control.read_cfi(layout), |cfi| layout.with_cfi(cfi))
     }
 
     /// Demodulates what [`Self::read_cfi`] has not.
@@ -94,7 +99,10 @@ impl Searcher {
         (observation, equaliser): (&mut Observation<'_>, &mut Equaliser),
         found: &mut Found,
     ) {
-        let rnti = ue.rnti;
+        let (rnti, formats) = (ue.rnti, ue.short_formats(layout, tti));
+        if formats.is_empty() {
+            return;
+        }
         if tti.index() == 0 {
             let space = pdcch::SearchSpace::dedicated(
                 rnti,
@@ -102,7 +110,7 @@ impl Searcher {
                 ue.pdcch_candidates,
                 self.control.cces(layout),
             );
-            return self.search_pdcch(space.candidates(), &ue.short_formats[0], (tti, rnti), found);
+            return self.search_pdcch(space.candidates(), formats, (tti, rnti), found);
         }
         let candidates = self.spdcch.demodulate(
             &spdcch::SearchSpace { layout, ue, tti },
@@ -110,7 +118,7 @@ impl Searcher {
             equaliser,
         );
         let soft: ArrayVec<&[Soft], 12> = candidates.iter().map(|&(_, soft)| soft).collect();
-        self.decoder.search(&soft, &ue.short_formats[1], rnti, &mut |hit| {
+        self.decoder.search(&soft, formats, rnti, &mut |hit| {
             let place = Place::Spdcch(candidates[hit.candidate].0);
             found.add(Message { tti, rnti, dci: hit.dci, place }, hit.evidence);
         });
@@ -159,7 +167,8 @@ impl Searcher {
         (tti, rnti): (Tti, u16),
         found: &mut Found,
     ) {
-        let candidates: ArrayVec<_, 16> = candidates.collect();
+        let candidates: ArrayVec<_, 16> =
+            candidates.filter(|&one| self.control.is_heard(one)).collect();
         let soft: ArrayVec<_, 16> =
             candidates.iter().map(|&candidate| self.control.soft_bits(candidate)).collect();
         self.decoder.search(&soft, layouts, rnti, &mut |hit| {

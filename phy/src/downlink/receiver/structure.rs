@@ -87,7 +87,7 @@ impl FrameStructure {
             return false;
         }
         if let Some(cell) = &self.known {
-            return symbol < cell.downlink_symbols(subframe);
+            return cell.layout_with_cfi(subframe, 1).may_have_crs(symbol);
         }
         if ports.start == 2 {
             return self.last_pilots == Some(symbol - 1);
@@ -136,6 +136,7 @@ impl FrameStructure {
             downlink_symbols,
             phich_factor: 1,
             p_b,
+            mbsfn_subframes: 0,
         };
         layout.with_phich_of(self.likeliest_pattern())
     }

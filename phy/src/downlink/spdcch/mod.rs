@@ -1,5 +1,6 @@
 //! The short physical downlink control channel (TS 36.211 §6.8C, TS 36.213 §9.1.6).
 
+mod footprint;
 mod receive;
 mod set;
 mod space;
@@ -7,9 +8,10 @@ mod space;
 use stti_dsp::modulation::Modulation;
 use stti_dsp::{SimdLevel, gold};
 
+pub(crate) use footprint::Footprint;
 pub(crate) use receive::SpdcchReceiver;
 pub(crate) use set::{RateMatching, SpdcchSet};
-pub(crate) use space::{Candidate, Footprint, SearchSpace};
+pub(crate) use space::{Candidate, SearchSpace};
 
 use super::elements::ElementMap;
 use super::precoder::Precoder;
@@ -24,9 +26,9 @@ pub(crate) fn send(
     (map, precoder): (&mut ElementMap, &mut Precoder),
     grid: &mut Grid,
 ) {
-    space.map(candidate, map);
+    let (scheme, _) = space.map(candidate, map);
     let bits = &mut [0; MAX_CODED_BITS / 8][..map.len().div_ceil(4)];
     dci::encode(level, dci, rnti, bits, 2 * map.len());
     gold::scramble(level, space.seed(candidate), bits);
-    precoder.send(bits, Modulation::Qpsk, map, |_| 1.0, grid);
+    precoder.send((bits, Modulation::Qpsk), (map, &scheme), |_| 1.0, grid);
 }

@@ -36,9 +36,9 @@ impl SpdcchReceiver {
     ) -> ArrayVec<(Candidate, &[Soft]), MAX_CANDIDATES> {
         let buffers = self.soft.chunks_exact_mut(MAX_CODED_BITS);
         let demodulate = |(candidate, buffer): (_, &'_ mut [Soft])| {
-            let punctured = space.map(candidate, &mut self.map);
+            let (scheme, punctured) = space.map(candidate, &mut self.map);
             let soft = &mut buffer[..2 * self.map.len()];
-            equaliser.equalise(observation, &self.map);
+            equaliser.equalise(observation, &self.map, &scheme);
             equaliser.demodulate(Modulation::Qpsk, soft);
             punctured.into_iter().for_each(|lost| soft[2 * lost.start..2 * lost.end].fill(0));
             gold::descramble(self.level, space.seed(candidate), soft);

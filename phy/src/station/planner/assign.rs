@@ -1,23 +1,14 @@
 //! Turns a scheduler's request into a downlink assignment with its data.
 
-use super::{Offer, Planner, Request, choose, control};
-use crate::config::UeDownlink;
-use crate::dci::{Allocation, Field, Fields, Layout};
-use crate::downlink::ledger::Ledger;
+use super::room::Room;
+use super::{Offer, Planner, Request, choose, control, spatial};
+use crate::dci::{Field, Fields};
 use crate::downlink::message::Message;
-use crate::downlink::pdsch::{Block, Pdsch};
+use crate::downlink::pdsch::{self, Block, Bundle};
 use crate::prb::PrbSet;
-use crate::station::harq::Process;
+use crate::station::base::Base;
 use crate::station::{BlockId, Event};
 use crate::time::Tti;
-
-/// An allocation that collides with nothing.
-struct Room {
-    allocation: Allocation,
-    fields: Fields,
-    pdsch: Pdsch,
-    elements: usize,
-}
 
 impl Planner<'_> {
     pub(super) fn assign(
@@ -33,33 +24,58 @@ impl Planner<'_> {
             - base.control_prbs(tti.length());
         let client = &mut base.clients[index];
         let (ue, ledger) = (&client.config.downlink, &mut base.ledger);
-        let layout = control::layout(ue, tti, false)?;
+        let layout = control::layout(ue, &ledger.layout, tti, false)?;
         let place = control::find(ledger, ue, tti, &layout, request.level)?;
         let message = |allocation, fields| {
             Some(Message { tti, rnti: ue.rnti, dci: layout.pack(allocation, fields)?, place })
         };
 
-        let reuse_values = if layout.has(Field::SpdcchReuse) { 0..4 } else { 0..1 };
-        let choices = reuse_values.map(|reuse| Fields::default().with(Field::SpdcchReuse, reuse));
-        let rooms =
-            choices.filter_map(|fields| Room::find(ledger, ue, &layout, window, fields, &message));
-        let room = rooms.max_by_key(|room| room.elements)?;
-
         let attempt = client.downlink.next_attempt(process);
-        let mcs = match attempt.block {
-            None => choose(room.offers(ue.highest_mcs), accept)?.mcs,
-            Some(block) => room.repeat(&attempt, block, ue)?,
+        let (repetitions, version) = match ue.repetitions {
+            None => (0, attempt.redundancy_version()),
+            Some(rule) => {
+                let allowed = if process < rule.processes { request.transmissions } else { 1 };
+                let value = rule.counts().iter().rposition(|&count| count <= allowed).unwrap_or(0);
+                (value, attempt.heard * rule.counts()[value] % 4)
+            }
         };
-        let block = room
-            .pdsch
-            .block(mcs, attempt.redundancy_version(), attempt.block.map(|block| block.bits))
-            .ok()?;
-        let fields = (room.fields.with(Field::Mcs, mcs).with(Field::Harq, process))
-            .with(Field::Ndi, attempt.ndi.into())
-            .with(Field::Rv, block.redundancy_version)
-            .with(Field::Tpc, super::TPC_NO_CHANGE);
-        let message = message(room.allocation, fields)?;
+        let common = |fields: Fields| {
+            (fields.with(Field::Harq, process).with(Field::Ndi, attempt.ndi.into()))
+                .with(Field::Rv, version)
+                .with(Field::Repetitions, repetitions)
+                .with(Field::Tpc, super::TPC_NO_CHANGE)
+        };
 
+        // From the highest rank down, and first without a DMRS of its own.
+        let precoder = request.precoder.unwrap_or(tti.count() as usize + process);
+        let most_layers = attempt.block.map_or(request.layers.clamp(1, 4), |block| block.layers);
+        let ranks = (1..=most_layers).rev();
+        let sharing =
+            (0..if request.share_dmrs { layout.values(Field::DmrsAbsent) } else { 1 }).rev();
+        let mut choices = ranks
+            .filter_map(|layers| spatial::fields(ue, &layout, base.cell.antennas, layers, precoder))
+            .flat_map(|fields| {
+                sharing.clone().map(move |absent| fields.with(Field::DmrsAbsent, absent))
+            });
+        let (room, mcs) = choices.find_map(|fields| {
+            let reuse = (0..layout.values(Field::SpdcchReuse))
+                .map(|bits| fields.with(Field::SpdcchReuse, bits));
+            let rooms = reuse.filter_map(|fields| {
+                Room::find(ledger, ue, &layout, window, common(fields), &message)
+            });
+            let permitted =
+                rooms.filter(|room| client.last_dmrs.permits(room.pdsch.scheme.dmrs()).is_ok());
+            let room = permitted.max_by_key(|room| room.elements)?;
+            let mcs = match attempt.block {
+                None => choose(room.offers(ue.highest_mcs), accept)?.mcs,
+                Some(block) => room.repeat(block, attempt.heard > 0, ue.highest_mcs)?,
+            };
+            Some((room, mcs))
+        })?;
+
+        let message = message(room.allocation, room.fields.with(Field::Mcs, mcs))?;
+        let version = pdsch::redundancy_version(Some(ue), &message.dci, 0);
+        let block = room.pdsch.block(mcs, version, attempt.block.map(|block| block.bits)).ok()?;
         let (id, payload) =
             (BlockId { rnti: ue.rnti, process }, &mut client.payloads[process][..block.bits / 8]);
         match attempt.block {
@@ -70,55 +86,37 @@ impl Planner<'_> {
         ledger.claim_data(&room.pdsch);
         base.transmitter.add_dci(Some(ue), &message);
         base.transmitter.add_data(&room.pdsch, block, payload);
+        client.last_dmrs.note(room.pdsch.scheme.dmrs());
+        client.bundle = Bundle::after(&room.pdsch, ue, &message, block);
         client.downlink.send(process, block, tti);
-        client.expected(client.config.timeline.answer(tti)).harq_ack = Some(process);
+        client.await_answer(tti, process);
         Some(())
     }
 }
 
-impl Room {
-    /// Tries the whole `window`, and then what is left of it without the PRBs that are taken.
-    fn find(
-        ledger: &mut Ledger,
-        ue: &UeDownlink,
-        layout: &Layout,
-        mut window: PrbSet,
-        fields: Fields,
-        message: &dyn Fn(Allocation, Fields) -> Option<Message>,
-    ) -> Option<Self> {
-        loop {
-            let allocation = layout.code.largest_within(layout.prbs, window)?;
-            let pdsch = Pdsch::new(&ledger.layout, Some(ue), &message(allocation, fields)?).ok()?;
-            let (elements, taken) = ledger.survey(&pdsch).ok()?;
-            if taken.is_empty() {
-                return Some(Self { allocation, fields, pdsch, elements });
+impl Base {
+    /// Sends the blind repetitions that are due now. One whose place has been taken is left out.
+    pub(in crate::station) fn repeat(&mut self) {
+        for index in 0..self.clients.len() {
+            let tti = self.starting(self.clients[index].config.dl_tti());
+            let (client, layout) = (&mut self.clients[index], self.ledger.layout);
+            let ue = &client.config.downlink;
+            let Some((bundle, tti)) =
+                client.bundle.zip(tti).filter(|(bundle, tti)| bundle.is_due(&layout, ue, *tti))
+            else {
+                continue;
+            };
+            let (process, sent) =
+                (bundle.message.dci.get(Field::Harq), bundle.advance(&layout, ue, tti));
+            if let Ok((pdsch, block @ Block { bits, .. })) = sent.0
+                && pdsch.cut_bundles().is_empty()
+                && self.ledger.survey(&pdsch).is_ok_and(|(_, taken)| taken.is_empty())
+            {
+                self.ledger.claim_data(&pdsch);
+                self.transmitter.add_data(&pdsch, block, &client.payloads[process][..bits / 8]);
             }
-            window = window - taken;
+            client.bundle = sent.1;
+            client.await_answer(tti, process);
         }
-    }
-
-    fn offers(&self, highest_mcs: usize) -> impl DoubleEndedIterator<Item = Offer> {
-        (0..=highest_mcs).filter_map(|mcs| {
-            let block = self.pdsch.block(mcs, 0, None).ok()?;
-            let usable_bits = self.pdsch.usable_bits(block, self.elements);
-            Some(Offer::new(mcs, block.modulation.bits(), block.bits, usable_bits))
-        })
-    }
-
-    /// The MCS with which to send `block` again. One that names its size is best, because it works
-    /// even if the UE has missed every DCI so far. If it may have, the block must also stand alone.
-    fn repeat(&self, attempt: &Process<Block>, block: Block, ue: &UeDownlink) -> Option<usize> {
-        let known = attempt.heard > 0;
-        let same_size = |offer: &Offer| {
-            offer.block_bits == block.bits && offer.modulation_bits == block.modulation.bits()
-        };
-        let explicit = self
-            .offers(ue.highest_mcs)
-            .rev()
-            .filter(same_size)
-            .find(|offer| known || offer.is_decodable());
-        let implicit =
-            || (0..32).rfind(|&mcs| self.pdsch.sizes.look_up(mcs) == Ok((block.modulation, None)));
-        explicit.map(|offer| offer.mcs).or_else(|| implicit().filter(|_| known))
     }
 }

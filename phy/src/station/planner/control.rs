@@ -3,16 +3,22 @@
 use crate::config::UeDownlink;
 use crate::dci::Layout;
 use crate::downlink::control::pdcch;
+use crate::downlink::layout::SubframeLayout;
 use crate::downlink::ledger::Ledger;
 use crate::downlink::message::Place;
 use crate::downlink::spdcch;
 use crate::time::{Tti, TtiLength};
 
 /// The UE's format for grants or assignments in `tti`.
-pub(super) fn layout(ue: &UeDownlink, tti: Tti, grant: bool) -> Option<Layout> {
-    let layouts = match tti.length() {
+pub(super) fn layout(
+    ue: &UeDownlink,
+    subframe: &SubframeLayout,
+    tti: Tti,
+    grant: bool,
+) -> Option<Layout> {
+    let layouts: &[Layout] = match tti.length() {
         TtiLength::Subframe => &ue.formats.dedicated(),
-        _ => &ue.short_formats[tti.index().min(1)],
+        _ => ue.short_formats(subframe, tti),
     };
     layouts.iter().rfind(|layout| layout.format.is_grant() == grant).cloned()
 }
@@ -35,7 +41,11 @@ pub(super) fn find(
     let on_spdcch = spdcch::SearchSpace { layout: &subframe_layout, ue, tti };
     let mut places: arrayvec::ArrayVec<_, 16> = match tti.index() {
         0 => on_pdcch.candidates().map(Place::Pdcch).collect(),
-        _ => on_spdcch.candidates().map(Place::Spdcch).collect(),
+        _ => {
+            let suits =
+                |&candidate: &_| layout.format.is_grant() || on_spdcch.may_assign(candidate);
+            on_spdcch.candidates().filter(suits).map(Place::Spdcch).collect()
+        }
     };
     places.sort_by_key(|place| (place.level() < level, place.level().abs_diff(level)));
     // Puncturing can leave a candidate too few bits. Three quarters is about the highest useful rate.

@@ -51,7 +51,7 @@ impl Planner<'_> {
                 let offer = |pusch: Transmission| {
                     Offer::new(
                         pusch.grant.mcs,
-                        pusch.modulation.bits(),
+                        (pusch.modulation, 1),
                         pusch.block_bits,
                         pusch.data_bits(1),
                     )
@@ -69,7 +69,7 @@ impl Planner<'_> {
             }
         };
 
-        let layout = control::layout(&ue.downlink, tti, true)?;
+        let layout = control::layout(&ue.downlink, &base.ledger.layout, tti, true)?;
         let place = control::find(&mut base.ledger, &ue.downlink, tti, &layout, request.level)?;
         let message = Message { tti, rnti: ue.rnti, dci: pusch.grant.pack(&layout)?, place };
         base.ledger.claim_control(Some(&ue.downlink), tti, place);

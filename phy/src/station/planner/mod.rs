@@ -5,10 +5,13 @@ mod assign;
 mod broadcast;
 mod control;
 mod grant;
+mod room;
+mod spatial;
 
 use std::ops::Range;
 
 pub(super) use broadcast::Sib1;
+use stti_dsp::modulation::Modulation;
 
 use super::base::Base;
 use super::harq::Harq;
@@ -55,12 +58,28 @@ pub struct Request {
     pub prbs: Range<usize>,
     /// The aggregation level of the DCI. If none is free, the next higher is taken, and then a lower.
     pub level: usize,
+    /// The rank of a new block. A lower one is taken where the UE's mode or the TTI does not allow it.
+    pub layers: usize,
+    /// In modes 4 and 6, which of the codebook's entries for that rank. By default they take turns.
+    pub precoder: Option<usize>,
+    /// Whether a subslot goes without DMRS where it can use that of the one before.
+    pub share_dmrs: bool,
+    /// How often the PDSCH is sent, if the UE has blind repetitions. It is rounded down to what the
+    /// DCI can say.
+    pub transmissions: usize,
 }
 
 impl Default for Request {
-    /// The whole carrier, at level 2.
+    /// The whole carrier, on one layer and sent once, at level 2.
     fn default() -> Self {
-        Self { prbs: 0..usize::MAX, level: 2 }
+        Self {
+            prbs: 0..usize::MAX,
+            level: 2,
+            layers: 1,
+            precoder: None,
+            share_dmrs: true,
+            transmissions: 1,
+        }
     }
 }
 
@@ -72,6 +91,8 @@ pub struct Offer {
     pub mcs: usize,
     /// Q_m.
     pub modulation_bits: usize,
+    /// The spatial layers. Transmit diversity counts as one.
+    pub layers: usize,
     /// The transport block size.
     pub block_bits: usize,
     /// The block with its CRCs over the channel bits. One MCS gives very different rates from one
@@ -80,12 +101,18 @@ pub struct Offer {
 }
 
 impl Offer {
-    fn new(mcs: usize, modulation_bits: usize, block_bits: usize, channel_bits: usize) -> Self {
+    fn new(
+        mcs: usize,
+        (modulation, layers): (Modulation, usize),
+        block_bits: usize,
+        channel_bits: usize,
+    ) -> Self {
         let with_crc = block_bits + 24;
         let code_block_crcs = if with_crc > 6144 { 24 * with_crc.div_ceil(6120) } else { 0 };
         Self {
             mcs,
-            modulation_bits,
+            modulation_bits: modulation.bits(),
+            layers,
             block_bits,
             code_rate: (with_crc + code_block_crcs) as f32 / channel_bits as f32,
         }
@@ -178,7 +205,9 @@ impl<'a> Planner<'a> {
         let (client, layout) = (&mut self.base.clients[ue], &self.base.ledger.layout);
         let expected = *client.expected(client.config.timeline.answer(tti));
         let open = match direction {
-            Direction::Downlink => layout.has_data(tti) && expected.harq_ack.is_none(),
+            Direction::Downlink => {
+                layout.has_data(tti) && expected.harq_ack.is_none() && client.bundle.is_none()
+            }
             Direction::Uplink => layout.has_control(tti) && expected.grant.is_none(),
         };
         (open && client.connected && self.base.only.is_none_or(|only| only == direction))

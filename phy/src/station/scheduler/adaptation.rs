@@ -7,6 +7,9 @@ use crate::station::{Direction, Offer};
 const BLOCK_ERROR_TARGET: f32 = 0.1;
 const DCI_ERROR_TARGET: f32 = 0.01;
 
+/// How far a real code stays from Shannon's bound.
+const GAP_DB: f32 = 2.0;
+
 /// A correction that settles where failures have their target share.
 #[derive(Clone, Copy, Debug)]
 struct OuterLoop {
@@ -30,6 +33,29 @@ impl OuterLoop {
     }
 }
 
+/// What a UE can receive.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Abilities {
+    pub antennas: usize,
+    pub layers: usize,
+    pub modulation_bits: usize,
+}
+
+impl Abilities {
+    /// What each of several `layers` loses against a single one: its share of the power, the antennas
+    /// that go to separating them, and more when none is left for diversity.
+    fn layer_loss_db(&self, layers: usize) -> f32 {
+        let spare = (self.antennas + 1).saturating_sub(layers).max(1);
+        let fades = if layers > 1 && spare == 1 { 2.0 } else { 0.0 };
+        10.0 * ((layers * self.antennas) as f32 / spare as f32).log10() + fades
+    }
+
+    /// Where even a deep fade leaves the highest rate working.
+    fn ample_snr_db(&self) -> f32 {
+        required_snr_db(0.93, self.modulation_bits) + self.layer_loss_db(self.layers) + 15.0
+    }
+}
+
 /// What the scheduler believes of one UE's channels.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Adaptation {
@@ -39,18 +65,20 @@ pub(super) struct Adaptation {
     heard_pusch: bool,
     /// A running mean of the PUSCH's.
     uplink_snr_db: f32,
+    receiver: Abilities,
     downlink: OuterLoop,
     uplink: OuterLoop,
     control: OuterLoop,
 }
 
 impl Adaptation {
-    pub fn new(snr_db: f32) -> Self {
+    pub fn new(snr_db: f32, receiver: Abilities) -> Self {
         let snr_db = if snr_db.is_nan() { 0.0 } else { snr_db.clamp(-10.0, 40.0) };
         let [downlink, uplink] = [OuterLoop::new(BLOCK_ERROR_TARGET); 2];
         Self {
             first_snr_db: snr_db,
             heard_pusch: false,
+            receiver,
             uplink_snr_db: snr_db,
             downlink,
             uplink,
@@ -69,18 +97,35 @@ impl Adaptation {
         if feedback.first && feedback.outcome != Outcome::Silence {
             let success = feedback.outcome == Outcome::Ack;
             match feedback.direction {
-                Direction::Downlink => self.downlink.update(success, 42.0 - self.first_snr_db),
+                Direction::Downlink => {
+                    self.downlink.update(success, self.receiver.ample_snr_db() - self.first_snr_db)
+                }
                 Direction::Uplink => self.uplink.update(success, 12.0),
             }
         }
     }
 
     pub fn accepts(&self, direction: Direction, offer: &Offer) -> bool {
-        required_snr_db(offer)
+        required_snr_db(offer.code_rate, offer.modulation_bits)
             <= match direction {
-                Direction::Downlink => self.first_snr_db + self.downlink.offset_db,
+                Direction::Downlink => self.layer_snr_db(offer.layers),
                 Direction::Uplink => self.uplink_snr_db + self.uplink.offset_db,
             }
+    }
+
+    /// The downlink rank that promises the most.
+    pub fn layers(&self) -> usize {
+        let bits = |layers: usize| {
+            let capacity = (1.0 + 10_f32.powf((self.layer_snr_db(layers) - GAP_DB) / 10.0)).log2();
+            layers as f32 * capacity.min(self.receiver.modulation_bits as f32)
+        };
+        (1..=self.receiver.layers)
+            .max_by(|&one, &other| bits(one).total_cmp(&bits(other)))
+            .unwrap_or(1)
+    }
+
+    fn layer_snr_db(&self, layers: usize) -> f32 {
+        self.first_snr_db + self.downlink.offset_db - self.receiver.layer_loss_db(layers)
     }
 
     /// The aggregation level for the UE's DCIs.
@@ -96,7 +141,7 @@ impl Adaptation {
 
 /// Shannon's bound, a gap for a real code, and more where a constellation nears saturation. The
 /// outer loops take up the error.
-fn required_snr_db(offer: &Offer) -> f32 {
-    let efficiency = offer.code_rate * offer.modulation_bits as f32;
-    10.0 * (efficiency.exp2() - 1.0).log10() + 2.0 + 8.0 * (offer.code_rate - 0.7).max(0.0)
+fn required_snr_db(code_rate: f32, modulation_bits: usize) -> f32 {
+    let efficiency = code_rate * modulation_bits as f32;
+    10.0 * (efficiency.exp2() - 1.0).log10() + GAP_DB + 8.0 * (code_rate - 0.7).max(0.0)
 }

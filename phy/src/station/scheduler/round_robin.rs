@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
-use super::adaptation::Adaptation;
+use super::adaptation::{Abilities, Adaptation};
 use super::{Feedback, Scheduler};
 use crate::config::{Scenario, UeConfig};
 use crate::station::{Demand, Direction, Planner, Request};
 
 /// Serves the UEs in turn, retransmissions first, each with all the room there is. The MCS follows
 /// the feedback towards 10 % of first transmissions failing, and the aggregation level towards 1 % of
-/// DCIs. Until it has heard from a UE, it takes the highest MCS that can be decoded.
+/// DCIs. The rank follows the same estimate. Until it has heard from a UE, it takes the highest rank and
+/// MCS that can be decoded.
 #[derive(Clone, Debug)]
 pub struct RoundRobin {
     ues: Vec<Served>,
@@ -25,6 +26,10 @@ struct Served {
     prbs: Range<usize>,
     /// How far ahead its grants are made.
     delay: u64,
+    /// The rank to use without feedback.
+    layers: usize,
+    transmissions: usize,
+    receiver: Abilities,
     adaptation: Option<Adaptation>,
 }
 
@@ -37,7 +42,19 @@ impl RoundRobin {
         let served = |ue: &UeConfig| {
             let share = ues.iter().filter(|other| other.dl_tti() >= ue.dl_tti()).count();
             let margin = ((prbs - prbs * share / ues.len()) / 2).min(prbs / 4);
-            Served { prbs: margin..prbs - margin, delay: ue.timeline().delay(), adaptation: None }
+            let most = ue.max_layers().min(scenario.cell().antennas());
+            Served {
+                prbs: margin..prbs - margin,
+                delay: ue.timeline().delay(),
+                layers: most.min(ue.stated_rx_antennas.unwrap_or(most)),
+                transmissions: ue.downlink.repetitions.map_or(1, |rule| rule.scheduled),
+                receiver: Abilities {
+                    antennas: ue.rx_antennas(),
+                    layers: most.min(ue.rx_antennas()),
+                    modulation_bits: ue.downlink.mcs_table.top_modulation().bits(),
+                },
+                adaptation: None,
+            }
         };
         let order: Vec<_> = (0..ues.len()).collect();
         Self {
@@ -58,12 +75,13 @@ impl RoundRobin {
         let (mut position, mut served) = (0, None);
         for _ in 0..queue.len() {
             let ue = queue[position];
-            let Served { prbs, delay, adaptation } = &self.ues[ue];
+            let Served { prbs, delay, layers, transmissions, adaptation, .. } = &self.ues[ue];
             let mut request = Request::default();
             request.level = adaptation.map_or(request.level, |adaptation| adaptation.level());
             let wanted = match direction {
                 Direction::Downlink => {
-                    request.prbs = prbs.clone();
+                    (request.prbs, request.transmissions) = (prbs.clone(), *transmissions);
+                    request.layers = adaptation.map_or(*layers, |adaptation| adaptation.layers());
                     planner.status(ue).downlink == demand
                 }
                 // The longest timeline would book every TTI first, so the timelines take turns. Each
@@ -101,7 +119,7 @@ impl Scheduler for RoundRobin {
     }
 
     fn connected(&mut self, ue: usize, snr_db: f32) {
-        self.ues[ue].adaptation = Some(Adaptation::new(snr_db));
+        self.ues[ue].adaptation = Some(Adaptation::new(snr_db, self.ues[ue].receiver));
     }
 
     fn feedback(&mut self, feedback: &Feedback) {

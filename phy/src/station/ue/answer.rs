@@ -28,7 +28,7 @@ pub(super) struct Answerer {
     sender: Sender,
     processes: Vec<Process>,
     /// What the TTI now being received has brought: a HARQ-ACK with its SPUCCH resource, and a grant.
-    harq_ack: Option<(HarqAck, usize)>,
+    harq_ack: Option<(Tti, (HarqAck, usize))>,
     grant: Option<Grant>,
     ttis_without_grant: u64,
     first_sample: i64,
@@ -70,7 +70,8 @@ impl Answerer {
             None => self.grant = Grant::unpack(&report.dci),
             Some(data) => {
                 let ack = HarqAck::single(data.is_ok_and(|data| data.payload.is_some()));
-                self.harq_ack = Some((ack, report.dci.get(Field::SpucchResource)));
+                self.harq_ack =
+                    Some((report.last_tti, (ack, report.dci.get(Field::SpucchResource))));
             }
         }
     }
@@ -80,7 +81,9 @@ impl Answerer {
         if downlink.length() != self.ue.dl_tti() {
             return;
         }
-        let (harq_ack, grant) = (self.harq_ack.take(), self.grant.take());
+        let harq_ack =
+            self.harq_ack.take().filter(|&(tti, _)| tti == downlink).map(|(_, bits)| bits);
+        let grant = self.grant.take();
         if timing.start < self.first_sample as f64 {
             return;
         }

@@ -31,7 +31,7 @@ impl Ue {
         let brief =
             Brief { cell: Some(cell.clone()), ues: vec![ue.downlink.clone()], ..Brief::default() };
         let receiver =
-            Receiver::new(level, cell.carrier.bandwidth.fft_size(), ue.rx_antennas, brief);
+            Receiver::new(level, cell.carrier.bandwidth.fft_size(), ue.rx_antennas(), brief);
         Ok(Self { receiver, answerer: Answerer::new(level, cell, ue) })
     }
 

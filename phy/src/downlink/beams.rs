@@ -1,0 +1,66 @@
+//! Random beams below the DMRS ports, for a base station that has no channel reports.
+//!
+//! As in the tests of TS 36.101 B.4, each bundle gets a matrix of the codebook for one subframe. It
+//! is of full rank with shuffled columns, so that a port keeps its beam when the rank changes.
+
+use std::iter::zip;
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use stti_dsp::precoding::{self, Precoding};
+use stti_dsp::{Complex32, Planes, SimdLevel};
+
+use super::dmrs::Dmrs;
+use crate::carrier::PRB_SUBCARRIERS;
+use crate::grid::Grid;
+
+const BUNDLE: usize = 2 * PRB_SUBCARRIERS;
+
+pub(super) struct RandomBeams {
+    level: SimdLevel,
+    /// Unitary. There are none unless the base station has 2 or 4 antennas.
+    choices: Vec<Precoding>,
+    /// What is to be steered, with port 7 + i in the place of antenna i. The rest is zero.
+    ports: Grid,
+    steered: Planes,
+}
+
+impl RandomBeams {
+    pub fn new(level: SimdLevel, antennas: usize, subcarriers: usize) -> Self {
+        // The first entry for two antennas is the identity.
+        let indices = usize::from(antennas == 2)..16;
+        let matrices = indices.filter_map(|index| precoding::codebook(antennas, antennas, index));
+        let choices = matrices.flat_map(|matrix| {
+            (0..antennas).map(move |turn| {
+                let mut turned =
+                    matrix.map(|row| row.map(|weight| weight * (antennas as f32).sqrt()));
+                turned.iter_mut().for_each(|row| row[..antennas].rotate_left(turn));
+                Precoding::constant(antennas, antennas, &turned)
+            })
+        });
+        let (ports, steered) = (Grid::new(antennas, subcarriers), Planes::new(antennas, BUNDLE));
+        Self { level, choices: choices.collect(), ports, steered }
+    }
+
+    pub fn ports_mut(&mut self) -> &mut Grid {
+        &mut self.ports
+    }
+
+    /// Moves what the ports hold in `symbol` to the antennas of `grid`.
+    pub fn steer(&mut self, dmrs: &Dmrs, symbol: usize, grid: &mut Grid) {
+        for bundle in dmrs.prbs.iter().step_by(2).map(|prb| prb / 2) {
+            let seed = 64 * dmrs.tti.subframe().0 + if dmrs.wideband { 0 } else { bundle as u64 };
+            let choice =
+                Xoshiro256PlusPlus::seed_from_u64(seed).random_range(0..self.choices.len());
+            let span = bundle * BUNDLE..(bundle + 1) * BUNDLE;
+            let mut layers = self.ports.rows(symbol);
+            layers.iter_mut().for_each(|row| *row = &row[span.clone()]);
+            let mut steered = self.steered.views_mut(0..BUNDLE);
+            self.choices[choice].apply_to_layers(self.level, &layers, &mut steered);
+            for (row, values) in zip(grid.rows_mut(symbol), steered) {
+                zip(&mut row[span.clone()], values).for_each(|(sum, value)| *sum += *value);
+            }
+        }
+        self.ports.rows_mut(symbol).into_iter().for_each(|row| row.fill(Complex32::ZERO));
+    }
+}
