@@ -19,11 +19,12 @@ use super::{
 use crate::crc::Crc;
 use crate::{SOFT_LIMIT, SimdLevel, Soft, bits};
 
-/// The largest magnitude of a combined soft bit that the decoder tells apart.
-pub(super) const CHANNEL_LIMIT: Soft = SOFT_LIMIT;
+/// The largest magnitude of a combined soft bit that the decoder tells apart. It is well below
+/// [`EXTRINSIC_LIMIT`], so that the code can overrule a wrong bit that looks certain.
+pub(super) const CHANNEL_LIMIT: Soft = SOFT_LIMIT / 2;
 
 /// The largest magnitude that one constituent decoder hands to the other.
-pub(super) const EXTRINSIC_LIMIT: Soft = 1400;
+pub(super) const EXTRINSIC_LIMIT: Soft = 1980;
 
 /// `[state][n]`: a metric where window n begins, relative to that of state 0.
 pub(super) type Border = [[Soft; MAX_LANES + 1]; STATES];
