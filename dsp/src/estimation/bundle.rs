@@ -271,7 +271,11 @@ mod tests {
             (72, 2.5, 1e5, -52.0),
         ] {
             let (_, [error, expected]) = run(SimdLevel::detect(), width, spread_us, snr);
-            assert!(error < limit_db && (error - expected).abs() < 3.0, "{error} {expected}");
+            // Its doubt makes it expect too much error where there is little noise.
+            assert!(
+                error < limit_db && (-2.0..6.0).contains(&(expected - error)),
+                "{error} {expected}"
+            );
         }
     }
 

@@ -88,6 +88,13 @@ impl ControlSettings {
         let candidate = space.candidate(level, number);
         let candidate = candidate
             .ok_or_else(|| missing((0..).map_while(|m| space.candidate(level, m)).count()))?;
+        let shadowed = |ue: &UeDownlink| {
+            pdcch::shadowed(ue, &ledger.layout, ledger.cces(), &ue.formats.dedicated(), &layouts)
+        };
+        if common && ue.map_or(0, shadowed) >> candidate.first & 1 == 1 {
+            let reason = "the UE reads a DCI of this size there as one of its own search space (TS 36.213 §9.1.1)";
+            return Err(key.at("candidate").invalid(number, reason));
+        }
         Ok((Place::Pdcch(candidate), layouts))
     }
 }

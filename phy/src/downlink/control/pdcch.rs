@@ -3,8 +3,10 @@
 use std::ops::Range;
 
 use crate::CellId;
+use crate::config::UeDownlink;
+use crate::dci::Layout;
 use crate::downlink::layout::SubframeLayout;
-use crate::time::Subframe;
+use crate::time::{Subframe, Tti};
 
 /// The aggregation levels, in the order of every list of candidate counts.
 pub(crate) const LEVELS: [usize; 4] = [1, 2, 4, 8];
@@ -79,14 +81,30 @@ impl SearchSpace {
             .then_some(Candidate { first: level * position, level })
     }
 
-    pub fn starts_at(self, cce: usize) -> bool {
-        self.candidates().any(|candidate| candidate.first == cce)
-    }
-
     /// The distinct candidates, from the lowest level up.
     pub fn candidates(self) -> impl Iterator<Item = Candidate> {
         let of_level =
             move |level| (0..self.cces / level).map_while(move |m| self.candidate(level, m));
         LEVELS.into_iter().flat_map(of_level)
     }
+}
+
+/// A bit for each first CCE at which the common search space is closed to `ue`, because one of its own
+/// candidates starts there with the same size and other fields (TS 36.213 §9.1.1). `own` and `common`
+/// are its 1 ms formats in the two spaces.
+pub(crate) fn shadowed(
+    ue: &UeDownlink,
+    layout: &SubframeLayout,
+    cces: usize,
+    own: &[Layout],
+    common: &[Layout],
+) -> u128 {
+    let short = ue.short_formats(layout, Tti::new(layout.subframe, ue.tti_length, 0));
+    let clashes = |format: &Layout| format.length == common[0].length && !common.contains(format);
+    let spaces = [(own, SearchSpace::ONE_MILLISECOND), (short, ue.pdcch_candidates)];
+    let clashing = spaces.into_iter().filter(|(formats, _)| formats.iter().any(clashes));
+    clashing.fold(0, |firsts, (_, counts)| {
+        let space = SearchSpace::dedicated(ue.rnti, layout.subframe, counts, cces);
+        space.candidates().fold(firsts, |firsts, candidate| firsts | 1 << candidate.first)
+    })
 }

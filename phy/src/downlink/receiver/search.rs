@@ -138,26 +138,17 @@ impl Searcher {
         let common = FormatOptions::common(layout.prbs(), layout.carrier.ports, tdd);
         let layouts = if ue.is_some() { common.fallback() } else { common.broadcast() };
         let common_space = pdcch::SearchSpace::common(cces);
-        self.search_pdcch(common_space.candidates(), &layouts, addressee, found);
-
-        let Some(ue) = ue else { return };
+        let Some(ue) = ue else {
+            return self.search_pdcch(common_space.candidates(), &layouts, addressee, found);
+        };
         let own = FormatOptions { tdd, ..ue.formats }.dedicated();
-        let space = pdcch::SearchSpace::dedicated(
-            rnti,
-            layout.subframe,
-            pdcch::SearchSpace::ONE_MILLISECOND,
-            cces,
-        );
-        // Where one size has other fields in the two spaces, a first CCE in both belongs to the common one.
-        let ambiguous = own[0].length == layouts[0].length && own[..2] != layouts[..];
-        let (fallback, rest) = own.split_at(if ambiguous { 2 } else { 0 });
-        self.search_pdcch(
-            space.candidates().filter(|own| !common_space.starts_at(own.first)),
-            fallback,
-            addressee,
-            found,
-        );
-        self.search_pdcch(space.candidates(), rest, addressee, found);
+        let shadowed = pdcch::shadowed(ue, layout, cces, &own, &layouts);
+        let common =
+            common_space.candidates().filter(|candidate| shadowed >> candidate.first & 1 == 0);
+        self.search_pdcch(common, &layouts, addressee, found);
+        let counts = pdcch::SearchSpace::ONE_MILLISECOND;
+        let space = pdcch::SearchSpace::dedicated(rnti, layout.subframe, counts, cces);
+        self.search_pdcch(space.candidates(), &own, addressee, found);
     }
 
     fn search_pdcch(

@@ -35,9 +35,7 @@ pub fn place(
     let space = pdcch::SearchSpace::dedicated(ue.rnti, tti.subframe(), counts, ledger.cces());
     let (level, number) = (dice.pick(&pdcch::LEVELS), dice.below(2));
     let one = space.candidate(level, number)?;
-    // There, the formats of the common search space would take precedence.
-    let clear = short || !pdcch::SearchSpace::common(ledger.cces()).starts_at(one.first);
-    clear.then(|| (Place::Pdcch(one), toml::toml! { level = level candidate = number }))
+    Some((Place::Pdcch(one), toml::toml! { level = level candidate = number }))
 }
 
 /// Any DCI that `layout` can hold.

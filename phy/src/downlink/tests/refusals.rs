@@ -98,7 +98,7 @@ fn an_entry_that_the_standard_does_not_allow_is_refused_with_its_reason() {
         (
             "antennas = 4",
             format!("tm = 9\nmax_layers = 4\n{SET}"),
-            entry(1, &four, 120) + &entry(2, &four, 120),
+            entry(1, &four, 136) + &entry(2, &four, 136),
             "running",
         ),
         ("", format!("tm = 9\n{SET}"), entry(2, &absent, 32), "subslot before"),
