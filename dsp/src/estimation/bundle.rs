@@ -103,7 +103,8 @@ impl BundleFilter {
         let covariance = |i: usize, j: usize| self.covariance[i][j] * self.taper[MAX_WIDTH + j - i];
         let noise = if snr < MAX_SNR { snr.max(1e-3) } else { MAX_SNR }.recip();
 
-        // Gauss-Jordan elimination of the pilots' covariance, which is positive definite.
+        // The pilots' covariance is positive definite, so elimination needs no pivoting. It is close to
+        // singular, which only back substitution survives in single precision.
         let weights = &mut self.weights[..positions.len()];
         let mut among = [[Complex32::ZERO; MAX_PILOTS]; MAX_PILOTS];
         for (p, (&position, row)) in zip(positions, &mut *weights).enumerate() {
@@ -111,20 +112,21 @@ impl BundleFilter {
             zip(&mut among[p], positions).for_each(|(value, &other)| *value = row[other]);
             among[p][p] += noise;
         }
+        let mut update = |q: usize, keep: f32, add: Complex32, p: usize| {
+            let (own, other) = (weights[q], weights[p]);
+            sum(self.level, &[(keep.into(), &own), (add, &other)], &mut weights[q][..width]);
+        };
         for p in 0..positions.len() {
-            let (pivot, pivot_weights) = (among[p], weights[p]);
-            let inverse = pivot[p].re.max(noise).recip();
-            for (q, (row, weights)) in zip(&mut among, &mut *weights).enumerate() {
-                let (keep, add) =
-                    if q == p { (0.0, inverse.into()) } else { (1.0, -row[p] * inverse) };
-                (p..positions.len()).for_each(|j| row[j] = row[j] * keep + add * pivot[j]);
-                let old = *weights;
-                sum(
-                    self.level,
-                    &[(keep.into(), &old), (add, &pivot_weights)],
-                    &mut weights[..width],
-                );
+            let pivot = among[p];
+            for (q, row) in among[..positions.len()].iter_mut().enumerate().skip(p + 1) {
+                let factor = row[p] / pivot[p].re.max(noise);
+                (p..positions.len()).for_each(|j| row[j] -= factor * pivot[j]);
+                update(q, 1.0, -factor, p);
             }
+        }
+        for p in (0..positions.len()).rev() {
+            update(p, among[p][p].re.max(noise).recip(), Complex32::ZERO, p);
+            (0..p).for_each(|q| update(q, 1.0, -among[q][p], p));
         }
 
         let explained = |(&position, row): (&usize, &Row)| -> f32 {

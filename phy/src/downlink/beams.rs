@@ -10,11 +10,21 @@ use rand::{RngExt, SeedableRng};
 use stti_dsp::precoding::{self, Precoding};
 use stti_dsp::{Complex32, Planes, SimdLevel};
 
-use super::dmrs::Dmrs;
 use crate::carrier::PRB_SUBCARRIERS;
 use crate::grid::Grid;
+use crate::prb::PrbSet;
+use crate::time::Subframe;
 
 const BUNDLE: usize = 2 * PRB_SUBCARRIERS;
+
+/// Which draw a transmission takes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Beams {
+    /// That of its pilots, or of the first of its repetitions (TS 36.213 §7.1).
+    pub subframe: Subframe,
+    /// Whether all bundles share it.
+    pub wideband: bool,
+}
 
 pub(super) struct RandomBeams {
     level: SimdLevel,
@@ -47,9 +57,9 @@ impl RandomBeams {
     }
 
     /// Moves what the ports hold in `symbol` to the antennas of `grid`.
-    pub fn steer(&mut self, dmrs: &Dmrs, symbol: usize, grid: &mut Grid) {
-        for bundle in dmrs.prbs.iter().step_by(2).map(|prb| prb / 2) {
-            let seed = 64 * dmrs.tti.subframe().0 + if dmrs.wideband { 0 } else { bundle as u64 };
+    pub fn steer(&mut self, beams: Beams, prbs: PrbSet, symbol: usize, grid: &mut Grid) {
+        for bundle in prbs.iter().step_by(2).map(|prb| prb / 2) {
+            let seed = 64 * beams.subframe.0 + if beams.wideband { 0 } else { bundle as u64 };
             let choice =
                 Xoshiro256PlusPlus::seed_from_u64(seed).random_range(0..self.choices.len());
             let span = bundle * BUNDLE..(bundle + 1) * BUNDLE;

@@ -68,7 +68,7 @@ impl Precoder {
 
     /// Port 7 + i goes on antenna i, unless the UE has random beams.
     fn place_with_pilots(&mut self, dmrs: &Dmrs, map: &ElementMap, grid: &mut Grid) {
-        let target = if dmrs.random_precoder { self.beams.ports_mut() } else { &mut *grid };
+        let target = if dmrs.beams.is_some() { self.beams.ports_mut() } else { &mut *grid };
         // On ports 7 and 8, the matrix of §6.3.4.3 lacks the 1/√2.
         let gain = if dmrs.ports.diversity { SQRT_2 } else { 1.0 };
         scatter(self.level, &self.ports, dmrs.ports.numbers(), map, |_| gain, target);
@@ -82,10 +82,10 @@ impl Precoder {
                 mapping::scatter(self.level, segment.runs, values, dmrs.amplitude(), row);
             }
         }
-        if dmrs.random_precoder {
+        if let Some(beams) = dmrs.beams {
             let pilots = dmrs.symbols().filter(|_| !dmrs.borrowed);
             let symbols = map.segments().map(|segment| segment.symbol).chain(pilots);
-            symbols.for_each(|symbol| self.beams.steer(dmrs, symbol, grid));
+            symbols.for_each(|symbol| self.beams.steer(beams, dmrs.prbs, symbol, grid));
         }
     }
 }

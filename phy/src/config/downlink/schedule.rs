@@ -161,8 +161,7 @@ impl Schedule<'_> {
         let history = self.histories.entry(rnti).or_default();
         let is_repeating = history.repeated_until.is_some_and(|last| tti.count() <= last.count());
         if is_repeating && tti.length() != TtiLength::Subframe {
-            let reason =
-                "the UE is still receiving repetitions, and discards it (TS 36.213 §9.1.6)";
+            let reason = "the UE is still receiving repetitions, and discards it (TS 36.213 §9.3)";
             return Err(key.at("tti").invalid(tti.index(), reason));
         }
         let impossible = |why| key.at("dci").error(why);

@@ -15,6 +15,7 @@ pub(crate) use estimate::DmrsEstimator;
 pub(crate) use sharing::LastDmrs;
 
 use self::pattern::Pattern;
+use super::beams::Beams;
 use super::crs::SEQUENCE_PRBS;
 use super::elements::ElementMap;
 use super::layout::SubframeLayout;
@@ -38,8 +39,8 @@ pub(crate) struct Dmrs {
     pub borrowed: bool,
     /// Whether one precoder serves all of `prbs` (TS 36.213 §7.1.6.5).
     pub wideband: bool,
-    /// Whether the base station scrambles the ports over its antennas. Receivers do not look.
-    pub random_precoder: bool,
+    /// How the base station spreads the ports over its antennas, if it does. Receivers do not look.
+    pub beams: Option<Beams>,
     pattern: Pattern,
     /// The first of two.
     symbol: usize,
@@ -69,7 +70,10 @@ impl Dmrs {
             tti,
             borrowed: false,
             wideband: false,
-            random_precoder: ue.dmrs.random_precoder,
+            beams: ue
+                .dmrs
+                .random_precoder
+                .then_some(Beams { subframe: tti.subframe(), wideband: ue.dmrs.wideband }),
             pattern,
             symbol,
             seed: seed as u32,
@@ -92,7 +96,8 @@ impl Dmrs {
             TtiLength::Slot => Pattern::of_slot_control(layout),
             _ => data.pattern,
         };
-        Self { prbs, pattern, symbol: layout.symbols(tti).start, ..data }
+        let beams = data.beams.map(|beams| Beams { wideband: false, ..beams });
+        Self { prbs, beams, pattern, symbol: layout.symbols(tti).start, ..data }
     }
 
     pub fn symbols(&self) -> Range<usize> {

@@ -4,8 +4,10 @@ use super::{Block, Pdsch};
 use crate::config::UeDownlink;
 use crate::dci::{Dci, Field};
 use crate::downlink::Impossible;
+use crate::downlink::dmrs::Dmrs;
 use crate::downlink::layout::SubframeLayout;
 use crate::downlink::message::{Message, Place};
+use crate::downlink::scheme::Scheme;
 use crate::downlink::spdcch::{Footprint, SearchSpace};
 use crate::time::Tti;
 
@@ -85,7 +87,11 @@ impl Bundle {
             Place::Pdcch(_) => SearchSpace { layout, ue, tti }.always_kept_out(),
         };
         let redundancy_version = redundancy_version(Some(ue), &self.message.dci, self.done);
-        let pdsch = Pdsch::placed(layout, Some(ue), &Message { tti, ..self.message }, keep_out);
+        let mut pdsch = Pdsch::placed(layout, Some(ue), &Message { tti, ..self.message }, keep_out);
+        if let Ok(Pdsch { scheme: Scheme::Dmrs(Dmrs { beams: Some(beams), .. }), .. }) = &mut pdsch
+        {
+            beams.subframe = self.message.tti.subframe();
+        }
         let rest = Self { done: self.done + 1, ..self };
         (
             pdsch.map(|pdsch| (pdsch, Block { redundancy_version, ..self.block })),

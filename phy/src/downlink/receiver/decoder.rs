@@ -172,7 +172,7 @@ impl SubframeDecoder {
                 .iter_mut()
                 .filter(|one| one.tti_length() == length && one.is_repeating())
             {
-                // TS 36.213 §9.1.6.
+                // TS 36.213 §9.3.
                 self.found.discard_assignments(listener.rnti);
                 let equipment = (&mut *observation, &mut self.equaliser);
                 self.blocks.receive_repetition(listener, &self.layout, tti, equipment, observer);

@@ -58,7 +58,7 @@ fn features(scenario: &Scenario, entry: &DownlinkEntry) -> Vec<String> {
             ("MBSFN", pdsch.layout.is_mbsfn()),
             ("DwPTS", pdsch.layout.is_special()),
             ("shared DMRS", has(|dmrs| dmrs.borrowed)),
-            ("random beams", has(|dmrs| dmrs.random_precoder)),
+            ("random beams", has(|dmrs| dmrs.beams.is_some())),
             ("wideband", has(|dmrs| dmrs.wideband)),
         ];
         features.extend(flags.into_iter().filter(|(_, set)| *set).map(|(name, _)| name.to_owned()));
@@ -121,4 +121,19 @@ fn all_that_the_scheduler_sends_decodes() {
         assert!(blocks > 0, "case {seed}\n{text}");
     }
     assert_eq!(highest_rank, 4);
+}
+
+/// At 100 PRBs, format 7-1F has the size of the common search space's format 1A.
+#[test]
+fn a_dci_that_both_search_spaces_could_hold_is_read_as_the_ues_own() {
+    let bare = "cell = { id = 1, n_rb = 100, ports = 2, subframes = 2 }\nue = [{ rnti = 61, dl_tti = 'slot', tm = 9 }]";
+    let entry = "subframe = 0\ntti = 0\nrnti = 61\ncontrol.level = 8\ndci = { format = '7-0A', rb_start = 0, rb_count = 4 }";
+    let (filled, mut formats) =
+        (super::check(&format!("{bare}\n[[downlink]]\n{entry}")).unwrap(), Vec::new());
+    let common = filled.cell.common_formats().fallback();
+    assert_eq!(filled.downlink[0].message.unwrap().dci.bits().len(), common[0].length);
+    decode(&super::check(bare).unwrap(), &generate(&filled), |report| {
+        formats.push(report.dci.format().name())
+    });
+    assert_eq!(formats, ["7-0A"]);
 }
