@@ -11,7 +11,7 @@ use crate::grid::Grid;
 use crate::procedure::HARQ_PROCESSES;
 use crate::time::{Tti, TtiLength};
 use crate::transport::SoftBuffer;
-use crate::uplink::{self, Channel, Demodulator, Grant, HarqAck, Initial, Occasion, Receiver};
+use crate::uplink::{self, Bits, Channel, Demodulator, Grant, Initial, Occasion, Receiver};
 
 /// After this many unanswered DCIs in a row, a UE is left alone until it asks again.
 const MAX_SILENCES: usize = 48;
@@ -53,14 +53,12 @@ impl Enb {
     ) -> Result<Self, ConfigError> {
         super::check_link(scenario)?;
         let (cell, ues) = (&scenario.cell, &scenario.ues);
-        let buffer = |ue: &UeConfig| {
-            SoftBuffer::new(uplink::max_block_bits(cell.carrier.bandwidth, ue.ul_tti))
-        };
+        let buffer = |ue: &UeConfig| SoftBuffer::new(uplink::max_block_bits(cell, ue));
         let core = Core {
             base: Base::new(level, scenario)?,
             scheduler: Box::new(scheduler),
             lead: ues.iter().map(|ue| ue.timeline.delay()).min().unwrap_or_default(),
-            receiver: Receiver::new(level, cell, cell.rx_antennas),
+            receiver: Receiver::new(level, cell, ues, cell.rx_antennas),
             listeners: ues
                 .iter()
                 .map(|ue| Listener { buffers: vec![buffer(ue); HARQ_PROCESSES], silences: 0 })
@@ -103,9 +101,11 @@ impl Core {
             tti,
             rnti: client.config.rnti,
             harq_ack_bits: harq_ack.is_some().into(),
+            ri_bits: 0,
+            cqi_bits: 0,
             channel,
         };
-        let spucch = occasion(Channel::Spucch {
+        let spucch = occasion(Channel::Pucch {
             resource: 0,
             sr_opportunity: uplink::is_sr_occasion(&client.config, tti),
         });
@@ -119,7 +119,7 @@ impl Core {
             on_pusch.unwrap_or_else(|| self.hear_spucch(ue, &spucch, pusch.as_ref(), grid, host));
         if let Some(process) = harq_ack {
             let outcome = match answer {
-                Some(bits) if bits.is_ack(0) => Outcome::Ack,
+                Some(bits) if bits.get(0) => Outcome::Ack,
                 Some(_) => Outcome::Nack,
                 None => Outcome::Silence,
             };
@@ -135,7 +135,7 @@ impl Core {
         (grant, initial): (Grant, Option<Initial>),
         grid: &Grid,
         host: &mut dyn Host,
-    ) -> Option<Option<HarqAck>> {
+    ) -> Option<Option<Bits>> {
         let buffer = &mut self.listeners[ue].buffers[grant.harq];
         if initial.is_none() {
             buffer.clear();
@@ -172,7 +172,7 @@ impl Core {
         missed: Option<&Occasion>,
         grid: &Grid,
         host: &mut dyn Host,
-    ) -> Option<HarqAck> {
+    ) -> Option<Bits> {
         let client = &mut self.base.clients[ue];
         let report = self.receiver.receive(grid, &client.config, occasion, None).ok();
         let heard = report.as_ref().filter(|report| !report.dtx || missed.is_none());

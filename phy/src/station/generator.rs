@@ -184,6 +184,8 @@ pub fn scheduled_uplink(
             tti,
             rnti: ue.rnti,
             harq_ack_bits: 0,
+            ri_bits: 0,
+            cqi_bits: 0,
             channel: Channel::Pusch { grant, initial: None, shared_dmrs: None },
         };
         settings.add_uplink_entry(cell, &UplinkEntry(occasion));

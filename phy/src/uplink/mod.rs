@@ -4,6 +4,7 @@
 //! and the base station's receiver reads the same occasion back from the demodulated one.
 //! [`Generator`] and [`Monitor`] run the two over a scenario's `[[uplink]]` entries.
 
+mod bits;
 mod demodulator;
 mod detection;
 mod generator;
@@ -11,21 +12,23 @@ mod grant;
 pub(crate) mod hopping;
 mod monitor;
 mod occasion;
+pub(crate) mod patch;
+pub(crate) mod pucch;
 pub(crate) mod pusch;
 mod receiver;
-pub(crate) mod spucch;
+
 pub(crate) mod srs;
 #[cfg(test)]
 mod tests;
 mod transmitter;
 
+pub use bits::Bits;
 pub(crate) use demodulator::Demodulator;
 pub use generator::Generator;
 pub(crate) use grant::{Allocations, Grant, Initial};
 pub use monitor::{Event, Monitor};
-pub use occasion::HarqAck;
 pub(crate) use occasion::{Channel, Content, Entry, Message, Occasion, Refusal};
+pub(crate) use pucch::{is_sr_occasion, pusch_prbs};
 pub(crate) use pusch::{Transmission, max_block_bits};
 pub(crate) use receiver::{Receiver, Report};
-pub(crate) use spucch::{is_sr_occasion, pusch_prbs};
 pub(crate) use transmitter::Transmitter;

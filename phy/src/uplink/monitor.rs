@@ -5,7 +5,7 @@ use std::array;
 use serde::{Serialize, Serializer};
 use stti_dsp::{Complex32, SimdLevel};
 
-use super::{Channel, Demodulator, HarqAck, Occasion, Receiver, Report, max_block_bits};
+use super::{Bits, Channel, Demodulator, Occasion, Receiver, Report, max_block_bits};
 use crate::config::{Scenario, UeConfig};
 use crate::grid::Grid;
 use crate::procedure::HARQ_PROCESSES;
@@ -28,10 +28,16 @@ pub struct Event<'a> {
     pub dtx: bool,
     /// Absent if none was expected, or none was sent.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub harq_ack: Option<HarqAck>,
+    pub harq_ack: Option<Bits>,
     /// Present in every SR opportunity.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sr: Option<bool>,
+    /// The rank indication, if one was expected and sent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ri: Option<Bits>,
+    /// The channel quality report, if one was expected and any CRC on it holds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cqi: Option<Bits>,
     /// The block size in bits, for every PUSCH entry.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tbs: Option<usize>,
@@ -41,6 +47,12 @@ pub struct Event<'a> {
     /// Per resource element and antenna, unless `dtx`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub snr_db: Option<f32>,
+    /// How late the signal's mean path arrives, where the channel shows that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delay_us: Option<f32>,
+    /// The UE's frequency error, where the channel shows that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cfo_hz: Option<f32>,
     /// The transport block, if its CRC holds. It serialises as hex.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "as_hex")]
     pub payload: Option<&'a [u8]>,
@@ -80,7 +92,7 @@ impl Monitor {
         assert!((1..=crate::carrier::MAX_ANTENNAS).contains(&antennas));
         let cell = &scenario.cell;
         let with_processes = |ue: &UeConfig| {
-            let buffer = SoftBuffer::new(max_block_bits(cell.carrier.bandwidth, ue.ul_tti));
+            let buffer = SoftBuffer::new(max_block_bits(cell, ue));
             (ue.clone(), array::from_fn(|_| Process { pending: None, buffer: buffer.clone() }))
         };
         let mut occasions: Vec<_> = scenario.uplink.iter().map(|entry| entry.occasion).collect();
@@ -88,7 +100,7 @@ impl Monitor {
         occasions.reverse();
         let listener = Listener {
             first_subframe: cell.first_subframe,
-            receiver: Receiver::new(level, cell, antennas),
+            receiver: Receiver::new(level, cell, &scenario.ues, antennas),
             ues: scenario.ues.iter().map(with_processes).collect(),
         };
         Self { demodulator: Demodulator::new(level, cell, antennas), listener, occasions }
@@ -141,18 +153,25 @@ impl Listener {
 }
 
 fn event<'a>(first: Subframe, occasion: &Occasion, report: Report<'a>) -> Event<'a> {
-    let Report { dtx, harq_ack, sr, tbs, payload, snr_db } = report;
+    let Report { dtx, harq_ack, sr, ri, cqi, tbs, payload, snr_db, delay_us, frequency_hz } =
+        report;
+    let rounded =
+        |value: Option<f32>, steps: f32| value.map(|value| (value * steps).round() / steps);
     Event {
         subframe: occasion.tti.subframe().0 - first.0,
         tti: occasion.tti.index(),
         rnti: occasion.rnti,
-        channel: occasion.channel.name(),
+        channel: occasion.channel_name(),
         dtx,
         harq_ack,
         sr,
         tbs,
-        crc_ok: (tbs.is_some() && !dtx).then_some(report.crc_ok()),
-        snr_db,
+        ri,
+        cqi,
+        crc_ok: (tbs > Some(0) && !dtx).then_some(report.crc_ok()),
+        snr_db: rounded(snr_db, 10.0),
+        delay_us: rounded(delay_us, 100.0),
+        cfo_hz: rounded(frequency_hz, 1.0),
         payload,
     }
 }

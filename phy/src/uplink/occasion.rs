@@ -1,11 +1,7 @@
 //! When a UE may send, and what.
 
-use std::fmt;
-
-use serde::{Serialize, Serializer};
-
-use super::{Grant, Initial, pusch};
-use crate::time::{Subframe, Tti};
+use super::{Bits, Grant, Initial, pucch, pusch};
+use crate::time::{Subframe, Tti, TtiLength};
 
 /// A TTI in which one UE may send.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,14 +10,19 @@ pub(crate) struct Occasion {
     pub rnti: u16,
     /// How many the base station expects, without SR.
     pub harq_ack_bits: usize,
+    /// The sizes of a CSI report, without CRC.
+    pub ri_bits: usize,
+    pub cqi_bits: usize,
     pub channel: Channel,
 }
 
 /// What an [`Occasion`] is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Channel {
-    Spucch {
-        /// The field of the downlink DCI that chooses among the UE's sets.
+    /// PUCCH or SPUCCH, by the TTI's length.
+    Pucch {
+        /// The field of the downlink DCI that chooses among the UE's sets. For PUCCH formats 1a and
+        /// 1b, the DCI's first CCE.
         resource: usize,
         sr_opportunity: bool,
     },
@@ -36,17 +37,22 @@ pub(crate) enum Channel {
     },
 }
 
-impl Channel {
+impl Occasion {
+    /// One without control information.
+    pub fn new(tti: Tti, rnti: u16, channel: Channel) -> Self {
+        Self { tti, rnti, harq_ack_bits: 0, ri_bits: 0, cqi_bits: 0, channel }
+    }
+
     /// As scenarios and events spell it.
-    pub fn name(&self) -> &'static str {
-        match self {
-            Self::Spucch { .. } => "spucch",
-            Self::Pusch { .. } => "spusch",
+    pub fn channel_name(&self) -> &'static str {
+        match (self.channel, self.tti.length() == TtiLength::Subframe) {
+            (Channel::Pucch { .. }, false) => "spucch",
+            (Channel::Pucch { .. }, true) => "pucch",
+            (Channel::Pusch { .. }, false) => "spusch",
+            (Channel::Pusch { .. }, true) => "pusch",
         }
     }
-}
 
-impl Occasion {
     /// Its subframe and first symbol, which order occasions of any length.
     pub fn start(&self) -> (Subframe, usize) {
         (self.tti.subframe(), self.tti.uplink_symbols().start)
@@ -56,7 +62,7 @@ impl Occasion {
     pub fn last_symbol(&self) -> usize {
         let last = self.tti.uplink_symbols().end - 1;
         match self.channel {
-            Channel::Spucch { .. } => last,
+            Channel::Pucch { .. } => last,
             Channel::Pusch { grant, .. } => {
                 let dmrs = pusch::dmrs_symbol(self.tti, grant.dmrs_pattern);
                 dmrs.ok().flatten().map_or(last, |symbol| symbol.max(last))
@@ -65,76 +71,14 @@ impl Occasion {
     }
 }
 
-/// A string of HARQ-ACK bits. It displays and serialises as digits, bit 0 first, with 1 for ACK.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct HarqAck {
-    count: u8,
-    bits: u8,
-}
-
-impl HarqAck {
-    pub(crate) const MAX_BITS: usize = 2;
-    pub(crate) const NONE: Self = Self { count: 0, bits: 0 };
-
-    /// One bit.
-    pub(crate) fn single(ack: bool) -> Self {
-        Self::numbered(1, ack.into())
-    }
-
-    /// `count` bits, of which bit i is bit i of `number`.
-    pub(crate) fn numbered(count: usize, number: usize) -> Self {
-        assert!(count <= Self::MAX_BITS && number >> count == 0);
-        Self { count: count as u8, bits: number as u8 }
-    }
-
-    /// Every string of `count` bits, in the order of TS 36.211 Table 5.4A.2.2-2: 00, 10, 01, 11.
-    pub(crate) fn all(count: usize) -> impl Iterator<Item = Self> {
-        (0..1 << count).map(move |number| Self::numbered(count, number))
-    }
-
-    pub(crate) fn parse(digits: &str) -> Option<Self> {
-        let number = digits
-            .chars()
-            .rev()
-            .take(Self::MAX_BITS)
-            .try_fold(0, |number, digit| Some(2 * number + digit.to_digit(2)? as usize))?;
-        (digits.len() <= Self::MAX_BITS).then(|| Self::numbered(digits.len(), number))
-    }
-
-    /// The number of bits.
-    pub fn len(&self) -> usize {
-        self.count.into()
-    }
-
-    /// Whether there are no bits.
-    pub fn is_empty(&self) -> bool {
-        self.count == 0
-    }
-
-    /// Whether bit `index` exists and is an ACK.
-    pub fn is_ack(&self, index: usize) -> bool {
-        index < self.len() && self.bits >> index & 1 == 1
-    }
-}
-
-impl fmt::Display for HarqAck {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        (0..self.len()).try_for_each(|index| write!(formatter, "{}", u8::from(self.is_ack(index))))
-    }
-}
-
-impl Serialize for HarqAck {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
 /// What a UE sends in an [`Occasion`].
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Content<'a> {
     /// As many bits as the occasion has, or none if the UE missed the assignment.
-    pub harq_ack: HarqAck,
+    pub harq_ack: Bits,
     pub sr: bool,
+    pub ri: Bits,
+    pub cqi: Bits,
     /// One transport block on PUSCH.
     pub payload: &'a [u8],
 }
@@ -142,14 +86,17 @@ pub(crate) struct Content<'a> {
 /// [`Content`] that owns its payload.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Message {
-    pub harq_ack: HarqAck,
+    pub harq_ack: Bits,
     pub sr: bool,
+    pub ri: Bits,
+    pub cqi: Bits,
     pub payload: Vec<u8>,
 }
 
 impl Message {
     pub fn content(&self) -> Content<'_> {
-        Content { harq_ack: self.harq_ack, sr: self.sr, payload: &self.payload }
+        let Self { harq_ack, sr, ri, cqi, .. } = *self;
+        Content { harq_ack, sr, ri, cqi, payload: &self.payload }
     }
 }
 
@@ -163,37 +110,8 @@ pub(crate) struct Entry {
 /// Why an occasion cannot be used. A falsely decoded DCI can cause any of these.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Refusal {
-    #[error("a field is wider than in the DCI")]
-    Field,
-    #[error("the PRBs are not an allocation of TS 36.213 §8.1.1 and TS 36.211 §5.3.3")]
-    Allocation,
-    #[error("the subslot has no such DMRS pattern (TS 36.211 Table 5.3.4-1)")]
-    DmrsPattern,
-    #[error("needs an earlier grant in the slot with a DMRS, the same PRBs and cyclic_shift")]
-    NoDmrs,
-    #[error(
-        "the subslot before put its DMRS here; allowed: PUSCH with dmrs_pattern = 0 and the same \
-         PRBs and cyclic_shift (TS 36.213 §8.0)"
-    )]
-    DmrsPromised,
-    #[error("MCS 29 to 31 need the block's first transmission")]
-    NoInitial,
-    #[error("the payload is not one transport block")]
-    Payload,
-    #[error("needs 2 SPUCCH resources for one bit and 4 for two, in the set and for any SR")]
-    Resources,
-    #[error("an SPUCCH needs HARQ-ACK bits or sr_opportunity = true")]
-    Empty,
-    #[error("needs channel = \"spucch\" and sr_opportunity = true")]
-    NoSrOpportunity,
-    #[error("more than two HARQ-ACK bits are not implemented")]
-    HarqAckBits,
-    #[error("several antenna ports are not implemented")]
-    Ports,
-    #[error("CSI reports are not implemented")]
-    Csi,
-    #[error("IFDMA is not configured")]
-    Ifdma,
-    #[error("the channel is not implemented for this TTI length")]
-    TtiLength,
+    #[error(transparent)]
+    Pucch(#[from] pucch::Refusal),
+    #[error(transparent)]
+    Pusch(#[from] pusch::Refusal),
 }

@@ -2,8 +2,7 @@
 
 use stti_dsp::SimdLevel;
 
-use super::spucch::{Choices, Detector};
-use super::{Channel, HarqAck, Occasion, Refusal, Transmission, pusch};
+use super::{Bits, Channel, Occasion, Refusal, pucch, pusch};
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
 use crate::transport::SoftBuffer;
@@ -14,20 +13,37 @@ pub(crate) struct Report<'a> {
     /// Nothing was sent, or too weakly to tell.
     pub dtx: bool,
     /// `None` where bits were expected means DTX, which on PUSCH can come with good data.
-    pub harq_ack: Option<HarqAck>,
+    pub harq_ack: Option<Bits>,
     /// Present in every SR opportunity.
     pub sr: Option<bool>,
+    pub ri: Option<Bits>,
+    /// `None` if its CRC fails.
+    pub cqi: Option<Bits>,
     /// The block size in bits, for every PUSCH.
     pub tbs: Option<usize>,
     /// Present if the CRC holds.
     pub payload: Option<&'a [u8]>,
     /// Per element and antenna, unless `dtx`. On SPUCCH, what a delay leaks counts as noise.
     pub snr_db: Option<f32>,
+    /// How late the signal's mean path arrives, where the channel can show that.
+    pub delay_us: Option<f32>,
+    /// How far its carrier lies above ours, where the channel can show that.
+    pub frequency_hz: Option<f32>,
 }
 
 impl Report<'_> {
-    pub(super) const SILENCE: Self =
-        Self { dtx: true, harq_ack: None, sr: None, tbs: None, payload: None, snr_db: None };
+    pub(super) const SILENCE: Self = Self {
+        dtx: true,
+        harq_ack: None,
+        sr: None,
+        tbs: None,
+        payload: None,
+        ri: None,
+        cqi: None,
+        snr_db: None,
+        delay_us: None,
+        frequency_hz: None,
+    };
 
     pub fn crc_ok(&self) -> bool {
         self.payload.is_some()
@@ -39,18 +55,18 @@ impl Report<'_> {
 pub(crate) struct Receiver {
     cell: CellConfig,
     antennas: usize,
-    spucch: Detector,
+    pucch: pucch::Receiver,
     pusch: pusch::Receiver,
 }
 
 impl Receiver {
     /// For 1 to 4 `antennas`.
-    pub fn new(level: SimdLevel, cell: &CellConfig, antennas: usize) -> Self {
+    pub fn new(level: SimdLevel, cell: &CellConfig, ues: &[UeConfig], antennas: usize) -> Self {
         Self {
             cell: cell.clone(),
             antennas,
-            spucch: Detector::new(level, antennas),
-            pusch: pusch::Receiver::new(level, cell.carrier.bandwidth, antennas),
+            pucch: pucch::Receiver::new(level, cell, antennas),
+            pusch: pusch::Receiver::new(level, cell, ues, antennas),
         }
     }
 
@@ -66,18 +82,11 @@ impl Receiver {
         buffer: Option<&mut SoftBuffer>,
     ) -> Result<Report<'_>, Refusal> {
         assert_eq!(grid.antennas(), self.antennas);
-        let Occasion { tti, harq_ack_bits, .. } = *occasion;
-        match occasion.channel {
-            Channel::Spucch { resource, sr_opportunity } => {
-                let choices = Choices::new(&ue.spucch, harq_ack_bits, resource, sr_opportunity)?;
-                Ok(self.spucch.detect(grid, &self.cell, ue, tti, &choices))
+        Ok(match occasion.channel {
+            Channel::Pucch { .. } => self.pucch.receive(grid, &self.cell, ue, occasion)?,
+            Channel::Pusch { .. } => {
+                self.pusch.receive(grid, (&self.cell, ue), occasion, buffer)?
             }
-            Channel::Pusch { .. } if harq_ack_bits > HarqAck::MAX_BITS => Err(Refusal::HarqAckBits),
-            Channel::Pusch { grant, initial, shared_dmrs } => {
-                let pusch = Transmission::new(&self.cell, ue, tti, &grant, initial)?;
-                let dmrs_symbol = pusch.dmrs_symbol.or(shared_dmrs).ok_or(Refusal::NoDmrs)?;
-                Ok(self.pusch.receive(grid, occasion, &pusch, dmrs_symbol, buffer))
-            }
-        }
+        })
     }
 }

@@ -2,24 +2,24 @@
 
 use stti_dsp::SimdLevel;
 
-use super::spucch::{self, Choices};
-use super::{Channel, Content, Occasion, Refusal, Transmission, pusch};
+use super::{Channel, Content, Occasion, Refusal, pucch, pusch};
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
 
 /// Maps a UE's transmissions, in the order of time, at unit power per element.
 #[derive(Clone, Debug)]
 pub(crate) struct Transmitter {
-    level: SimdLevel,
     cell: CellConfig,
     ue: UeConfig,
+    pucch: pucch::Transmitter,
     pusch: pusch::Transmitter,
 }
 
 impl Transmitter {
     pub fn new(level: SimdLevel, cell: &CellConfig, ue: &UeConfig) -> Self {
-        let pusch = pusch::Transmitter::new(level, cell.carrier.bandwidth);
-        Self { level, cell: cell.clone(), ue: ue.clone(), pusch }
+        let (pucch, pusch) =
+            (pucch::Transmitter::new(level, cell, ue), pusch::Transmitter::new(level, cell, ue));
+        Self { cell: cell.clone(), ue: ue.clone(), pucch, pusch }
     }
 
     /// Adds `content` to the grid of the occasion's subframe, up to [`Occasion::last_symbol`]. Nothing
@@ -30,27 +30,16 @@ impl Transmitter {
         content: &Content,
         grid: &mut Grid,
     ) -> Result<(), Refusal> {
-        let Self { level, cell, ue, pusch } = self;
-        let Content { harq_ack, sr, .. } = *content;
+        let Self { cell, ue, pucch, pusch } = self;
+        let is_empty = content.harq_ack.is_empty() && content.cqi.is_empty() && !content.sr;
         match occasion.channel {
-            Channel::Pusch { .. } if sr => Err(Refusal::NoSrOpportunity),
-            Channel::Pusch { grant, initial, .. } => pusch.map(
-                &Transmission::new(cell, ue, occasion.tti, &grant, initial)?,
-                content,
-                grid,
-            ),
-            Channel::Spucch { .. } if harq_ack.is_empty() && !sr => Ok(()),
-            Channel::Spucch { .. } if pusch.sharing().promised_in(occasion.tti) => {
-                Err(Refusal::DmrsPromised)
+            Channel::Pusch { .. } if content.sr => Err(pucch::Refusal::NoSrOpportunity.into()),
+            Channel::Pusch { .. } => Ok(pusch.map(cell, ue, occasion, content, grid)?),
+            Channel::Pucch { .. } if is_empty => Ok(()),
+            Channel::Pucch { .. } if pusch.sharing().promised_in(occasion.tti) => {
+                Err(pusch::Refusal::DmrsPromised.into())
             }
-            Channel::Spucch { resource, sr_opportunity } => {
-                let choices = Choices::new(&ue.spucch, harq_ack.len(), resource, sr_opportunity)?;
-                let choice =
-                    choices.iter().find(|choice| (choice.harq_ack, choice.sr) == (harq_ack, sr));
-                let choice = choice.ok_or(Refusal::NoSrOpportunity)?;
-                spucch::map(*level, cell, ue, occasion.tti, choice, grid);
-                Ok(())
-            }
+            Channel::Pucch { .. } => Ok(pucch.map(cell, ue, occasion, content, grid)?),
         }
     }
 }

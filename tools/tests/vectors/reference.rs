@@ -8,32 +8,15 @@ use serde_json::Value;
 use crate::common::stti;
 use crate::{cases, error_db, list, samples};
 
-/// The uplink vectors whose settings are all implemented. The others must be refused by name.
-const UPLINK: &[&str] = &["01", "02", "03", "10", "11", "12", "14"];
-
 /// Generates each case and compares it, then decodes the given waveform without the answers.
-fn check(
-    direction: &str,
-    implemented: Option<&[&str]>,
-    flag: &str,
-    hide_answers: fn(&mut toml::Table),
-    fields: &[&str],
-) {
+fn check(direction: &str, flag: &str, hide_answers: fn(&mut toml::Table), fields: &[&str]) {
     let folder = tempfile::tempdir().unwrap();
     let (generated, blind) = (folder.path().join("generated"), folder.path().join("blind.toml"));
-    let mut checked = 0;
+
     for (stem, expected) in cases(&format!("reference/{direction}")) {
         let (name, scenario) =
             (stem.file_name().unwrap().to_str().unwrap(), stem.with_extension("toml"));
         let run = stti(&format!("generate {{}} -o {{}} {flag}"), &[&scenario, &generated]);
-        if implemented.is_some_and(|numbers| !numbers.contains(&&name[..2])) {
-            assert!(
-                run.status == Some(2) && run.stderr.contains("not implemented"),
-                "{name}: {}",
-                run.stderr
-            );
-            continue;
-        }
         run.ok();
         let error = error_db(&samples(&generated).concat(), &samples(&stem).concat());
         println!("{name}: {error:.1} dB");
@@ -46,9 +29,7 @@ fn check(
             .ok()
             .events(direction);
         assert_same(&stem, &found, list(&expected[direction]), fields);
-        checked += 1;
     }
-    assert!(checked >= implemented.map_or(1, <[_]>::len));
 }
 
 fn assert_same(stem: &Path, found: &[Value], expected: &[Value], fields: &[&str]) {
@@ -73,7 +54,7 @@ fn assert_same(stem: &Path, found: &[Value], expected: &[Value], fields: &[&str]
 #[ignore = "needs STTI_VECTORS"]
 fn downlink_vectors_are_generated_and_decoded() {
     let fields = ["subframe", "tti", "rnti", "dci_format", "dci_bits", "dci", "tbs", "payload"];
-    check("downlink", None, "", |table| drop(table.remove("downlink")), &fields);
+    check("downlink", "", |table| drop(table.remove("downlink")), &fields);
 }
 
 #[test]
@@ -88,5 +69,5 @@ fn uplink_vectors_are_generated_and_decoded() {
         "subframe", "tti", "rnti", "channel", "dtx", "sr", "tbs", "harq_ack", "ri", "cqi",
         "payload",
     ];
-    check("uplink", Some(UPLINK), "--uplink", hide, &fields);
+    check("uplink", "--uplink", hide, &fields);
 }

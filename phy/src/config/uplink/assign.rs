@@ -3,7 +3,7 @@
 use crate::config::key::{Checked, Key};
 use crate::config::{CellConfig, UeConfig};
 use crate::time::TtiLength;
-use crate::uplink::spucch::Group;
+use crate::uplink::pucch::Group;
 
 /// The cyclic shifts of one UE: for HARQ-ACK, and for SR.
 type Share = (&'static [usize], &'static [usize]);

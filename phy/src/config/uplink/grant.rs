@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use crate::config::key::{Checked, ConfigError, Key};
 use crate::config::{CellConfig, UeConfig};
 use crate::time::{Tti, TtiLength};
-use crate::uplink::{Allocations, Grant, Initial, Refusal, pusch};
+use crate::uplink::pusch::{self, Refusal};
+use crate::uplink::{Allocations, Grant, Initial};
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]

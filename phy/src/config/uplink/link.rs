@@ -3,7 +3,7 @@
 use crate::config::key::{Checked, Key};
 use crate::config::{CellConfig, UeConfig};
 use crate::time::TtiLength;
-use crate::uplink::spucch::Choices;
+use crate::uplink::pucch::Choices;
 
 /// Refuses, by name, a UE whose uplink cannot carry both HARQ-ACK and data.
 pub(crate) fn require_link(cell: &CellConfig, ues: &[UeConfig]) -> Checked<()> {
@@ -34,9 +34,9 @@ pub(crate) fn require_link(cell: &CellConfig, ues: &[UeConfig]) -> Checked<()> {
     Ok(())
 }
 
-pub(super) fn require_fdd(cell: &CellConfig) -> Checked<()> {
+fn require_fdd(cell: &CellConfig) -> Checked<()> {
     match cell.tdd {
         None => Ok(()),
-        Some(_) => Err(Key::root("cell").at("duplex").not_built("tdd", "\"fdd\" on the uplink")),
+        Some(_) => Err(Key::root("cell").at("duplex").not_built("tdd", "\"fdd\" in a link")),
     }
 }

@@ -5,6 +5,8 @@ mod cell;
 mod entry;
 mod grant;
 mod link;
+mod pucch_entry;
+mod pusch_entry;
 mod schedule;
 mod spucch;
 mod spusch;

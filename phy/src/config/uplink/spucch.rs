@@ -7,7 +7,7 @@ use crate::config::CellConfig;
 use crate::config::key::{Checked, Key};
 use crate::time::TtiLength;
 use crate::uplink::hopping::Hopping;
-use crate::uplink::spucch::{Group, SrPeriod};
+use crate::uplink::pucch::{Group, SrPeriod};
 
 const SUBSLOT_FORMAT_1: &str = "n1_subslot";
 

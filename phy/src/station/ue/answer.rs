@@ -10,7 +10,7 @@ use crate::procedure::HARQ_PROCESSES;
 use crate::station::{BlockId, Event, Host};
 use crate::sync::Timing;
 use crate::time::Tti;
-use crate::uplink::{self, Channel, Content, Grant, HarqAck, Initial, Occasion, Transmission};
+use crate::uplink::{self, Bits, Channel, Content, Grant, Initial, Occasion, Transmission};
 
 /// A UE with data asks again once it has gone this many TTIs without a grant.
 const REQUEST_AFTER: u64 = 60;
@@ -28,7 +28,7 @@ pub(super) struct Answerer {
     sender: Sender,
     processes: Vec<Process>,
     /// What the TTI now being received has brought: a HARQ-ACK with its SPUCCH resource, and a grant.
-    harq_ack: Option<(Tti, (HarqAck, usize))>,
+    harq_ack: Option<(Tti, (Bits, usize))>,
     grant: Option<Grant>,
     ttis_without_grant: u64,
     first_sample: i64,
@@ -38,7 +38,7 @@ impl Answerer {
     pub fn new(level: SimdLevel, cell: &CellConfig, ue: &UeConfig) -> Self {
         let process = |_| Process {
             block: None,
-            payload: vec![0; uplink::max_block_bits(cell.carrier.bandwidth, ue.ul_tti) / 8].into(),
+            payload: vec![0; uplink::max_block_bits(cell, ue) / 8].into(),
         };
         Self {
             cell: cell.clone(),
@@ -69,7 +69,7 @@ impl Answerer {
         match report.data {
             None => self.grant = Grant::unpack(&report.dci),
             Some(data) => {
-                let ack = HarqAck::single(data.is_ok_and(|data| data.payload.is_some()));
+                let ack = Bits::single(data.is_ok_and(|data| data.payload.is_some()));
                 self.harq_ack =
                     Some((report.last_tti, (ack, report.dci.get(Field::SpucchResource))));
             }
@@ -89,7 +89,7 @@ impl Answerer {
         }
         let (tti, rnti) = (self.ue.timeline.answer(downlink), self.ue.rnti);
         let mut content = Content {
-            harq_ack: harq_ack.map_or(HarqAck::NONE, |(bits, _)| bits),
+            harq_ack: harq_ack.map_or(Bits::NONE, |(bits, _)| bits),
             ..Content::default()
         };
         let channel = if let Some((pusch, initial)) =
@@ -103,12 +103,19 @@ impl Answerer {
             let sr_opportunity = uplink::is_sr_occasion(&self.ue, tti);
             content.sr =
                 sr_opportunity && self.ttis_without_grant > REQUEST_AFTER && host.backlog(rnti) > 0;
-            Channel::Spucch {
+            Channel::Pucch {
                 resource: harq_ack.map_or(0, |(_, resource)| resource),
                 sr_opportunity,
             }
         };
-        let occasion = Occasion { tti, rnti, harq_ack_bits: content.harq_ack.len(), channel };
+        let occasion = Occasion {
+            tti,
+            rnti,
+            harq_ack_bits: content.harq_ack.len(),
+            ri_bits: 0,
+            cqi_bits: 0,
+            channel,
+        };
         if self.sender.send(&occasion, &content, (downlink.subframe(), timing), host)
             && harq_ack.is_some()
         {

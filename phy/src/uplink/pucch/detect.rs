@@ -10,12 +10,12 @@ use std::iter::zip;
 use stti_dsp::{Complex32, SimdLevel, base_sequence, correlator};
 
 use super::resources::Choice;
-use super::{Choices, Layout};
+use super::{Choices, Layout, Refusal};
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
-use crate::time::Tti;
+
 use crate::uplink::detection::{decibels, noise_floor, threshold};
-use crate::uplink::{HarqAck, Report};
+use crate::uplink::{Occasion, Report};
 
 const SHIFTS: usize = 12;
 /// How often noise passes for HARQ-ACK. Half of those bits read as ACK, which is half of what
@@ -38,10 +38,10 @@ const LEAKED_OVER_QUIET: f32 = 10.0;
 type Thresholds = [f32; SHIFTS];
 
 #[derive(Clone, Debug)]
-pub(in crate::uplink) struct Detector {
+pub(in crate::uplink) struct Receiver {
     level: SimdLevel,
     /// By the number of HARQ-ACK bits, and then without and with SR.
-    thresholds: [[Thresholds; 2]; HarqAck::MAX_BITS + 1],
+    thresholds: [[Thresholds; 2]; 3],
     busy: Thresholds,
 }
 
@@ -54,8 +54,8 @@ struct Survey {
     floor: f32,
 }
 
-impl Detector {
-    pub fn new(level: SimdLevel, antennas: usize) -> Self {
+impl Receiver {
+    pub fn new(level: SimdLevel, _cell: &CellConfig, antennas: usize) -> Self {
         let branches = 2 * antennas;
         let table =
             |rate| array::from_fn(|quiet| threshold(branches, branches * quiet.max(1), rate));
@@ -65,14 +65,14 @@ impl Detector {
     }
 
     /// Takes the choice that exceeds its threshold by most.
-    pub fn detect(
-        &self,
+    pub fn receive(
+        &mut self,
         grid: &Grid,
         cell: &CellConfig,
         ue: &UeConfig,
-        tti: Tti,
-        choices: &Choices,
-    ) -> Report<'static> {
+        occasion: &Occasion,
+    ) -> Result<Report<'static>, Refusal> {
+        let (tti, choices) = (occasion.tti, Choices::of(ue, occasion)?);
         let mut best: Option<(f32, f32, Choice)> = None;
         for group in choices.iter().as_slice().chunk_by(|one, other| one.row == other.row) {
             let Some(survey) = self.survey(grid, ue, Layout::new(cell, tti, group[0].row)) else {
@@ -87,13 +87,13 @@ impl Detector {
             }
         }
         let sr = choices.iter().any(|choice| choice.sr).then_some(false);
-        best.map_or(Report { sr, ..Report::SILENCE }, |(_, snr, choice)| Report {
+        Ok(best.map_or(Report { sr, ..Report::SILENCE }, |(_, snr, choice)| Report {
             dtx: false,
             harq_ack: Some(choice.harq_ack).filter(|bits| !bits.is_empty()),
             sr: sr.map(|_| choice.sr),
             snr_db: Some(decibels(snr)),
             ..Report::SILENCE
-        })
+        }))
     }
 
     fn survey(&self, grid: &Grid, ue: &UeConfig, layout: Layout) -> Option<Survey> {

@@ -3,10 +3,12 @@
 
 mod detect;
 mod layout;
+mod refusal;
 mod resources;
 mod transmit;
 
-pub(super) use detect::Detector;
+pub(super) use detect::Receiver;
 pub(crate) use layout::Layout;
+pub(crate) use refusal::Refusal;
 pub(crate) use resources::{Choices, Group, SrPeriod, is_sr_occasion, pusch_prbs};
-pub(super) use transmit::map;
+pub(super) use transmit::Transmitter;

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use arrayvec::ArrayVec;
 
+use super::Refusal;
 use crate::config::uplink::Spucch;
 use crate::config::{CellConfig, UeConfig};
 use crate::time::{Tti, TtiLength};
-use crate::uplink::{HarqAck, Refusal};
+use crate::uplink::{Bits, Channel, Occasion};
 
 /// Up to four resources n_SPUCCH^(1) = 12 · row + shift, which share their PRBs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,7 +47,7 @@ pub(crate) fn pusch_prbs(cell: &CellConfig, ues: &[UeConfig]) -> Range<usize> {
 /// One thing that a UE can say, and the resource that says it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Choice {
-    pub harq_ack: HarqAck,
+    pub harq_ack: Bits,
     pub sr: bool,
     pub row: usize,
     pub shift: usize,
@@ -57,13 +58,20 @@ pub(crate) struct Choice {
 pub(crate) struct Choices(ArrayVec<Choice, 8>);
 
 impl Choices {
+    pub fn of(ue: &UeConfig, occasion: &Occasion) -> Result<Self, Refusal> {
+        let Channel::Pucch { resource, sr_opportunity } = occasion.channel else {
+            return Err(Refusal::Empty);
+        };
+        Self::new(&ue.spucch, occasion.harq_ack_bits, resource, sr_opportunity)
+    }
+
     pub fn new(
         config: &Spucch,
         harq_ack_bits: usize,
         resource: usize,
         sr_opportunity: bool,
     ) -> Result<Self, Refusal> {
-        if harq_ack_bits > HarqAck::MAX_BITS {
+        if harq_ack_bits > 2 {
             return Err(Refusal::HarqAckBits);
         }
         let without_sr = (harq_ack_bits > 0).then_some((config.sets.get(resource), false));
@@ -71,7 +79,7 @@ impl Choices {
         let mut choices = ArrayVec::new();
         for (group, sr) in without_sr.into_iter().chain(with_sr) {
             let group = group.ok_or(Refusal::Resources)?;
-            for (harq_ack, shift) in HarqAck::all(harq_ack_bits).zip(group.shifts) {
+            for (harq_ack, shift) in Bits::all(harq_ack_bits).zip(group.shifts) {
                 let shift = shift.ok_or(Refusal::Resources)?.into();
                 choices.push(Choice { harq_ack, sr, row: group.row, shift });
             }

@@ -4,15 +4,44 @@ use std::iter::zip;
 
 use stti_dsp::{Complex32, SimdLevel, base_sequence};
 
-use super::Layout;
 use super::resources::Choice;
+use super::{Choices, Layout, Refusal};
 use crate::carrier::PRB_SUBCARRIERS;
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
 use crate::time::Tti;
+use crate::uplink::{Content, Occasion};
+
+#[derive(Clone, Debug)]
+pub(in crate::uplink) struct Transmitter {
+    level: SimdLevel,
+}
+
+impl Transmitter {
+    pub fn new(level: SimdLevel, _cell: &CellConfig, _ue: &UeConfig) -> Self {
+        Self { level }
+    }
+
+    /// Adds `content`, which is not empty, to the grid.
+    pub fn map(
+        &mut self,
+        cell: &CellConfig,
+        ue: &UeConfig,
+        occasion: &Occasion,
+        content: &Content,
+        grid: &mut Grid,
+    ) -> Result<(), Refusal> {
+        let choices = Choices::of(ue, occasion)?;
+        let choice = choices
+            .iter()
+            .find(|choice| (choice.harq_ack, choice.sr) == (content.harq_ack, content.sr));
+        map(self.level, cell, ue, occasion.tti, choice.ok_or(Refusal::NoSrOpportunity)?, grid);
+        Ok(())
+    }
+}
 
 /// Adds the sequence of `choice` to every symbol of the subslot.
-pub(in crate::uplink) fn map(
+fn map(
     level: SimdLevel,
     cell: &CellConfig,
     ue: &UeConfig,

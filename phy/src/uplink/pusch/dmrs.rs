@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use stti_dsp::base_sequence::Sequence;
 
+use super::Refusal;
 use super::Transmission;
 use crate::config::{CellConfig, UeConfig};
 use crate::time::{Subframe, Tti, TtiLength};
-use crate::uplink::{Grant, Refusal};
+use crate::uplink::Grant;
 
 /// For each subslot and pattern, the DMRS symbol within the subframe, if any (TS 36.211
 /// Table 5.5.2.1.2-1). Data takes the subslot's other symbols, as Table 5.3.4-1 implies.

@@ -13,7 +13,7 @@ use super::phase::Axis;
 use crate::carrier::PRB_SUBCARRIERS;
 use crate::time::TtiLength;
 use crate::transport::Segmentation;
-use crate::uplink::HarqAck;
+use crate::uplink::Bits;
 
 /// 8 · β_offset^HARQ-ACK (TS 36.213 Table 8.6.3-1).
 const BETA_EIGHTHS: [usize; 16] =
@@ -53,7 +53,7 @@ pub(super) struct Field<'a> {
 
 /// What the receiver makes of a [`Field`].
 pub(super) struct Verdict {
-    pub harq_ack: Option<HarqAck>,
+    pub harq_ack: Option<Bits>,
     /// Whether the symbols are more likely HARQ-ACK than data, even if too weak to be trusted.
     pub overwritten: bool,
 }
@@ -84,8 +84,8 @@ impl<'a> Field<'a> {
     }
 
     /// The values at [`Self::places`] (Tables 5.2.2.6-1 and -2).
-    pub fn values(&self, harq_ack: HarqAck) -> impl Iterator<Item = Complex32> {
-        let (first, second) = (harq_ack.is_ack(0), harq_ack.is_ack(1));
+    pub fn values(&self, harq_ack: Bits) -> impl Iterator<Item = Complex32> {
+        let (first, second) = (harq_ack.get(0), harq_ack.get(1));
         let cycle = [first, second, first ^ second];
         let (width, corner) =
             (self.pusch.modulation.bits(), Axis::of(self.pusch.modulation).edge());
@@ -117,7 +117,7 @@ impl<'a> Field<'a> {
             let errors = zip(received(), self.values(harq_ack)).map(|(a, b)| (a - b).norm_sqr());
             (-snr * errors.sum::<f32>() - data, harq_ack)
         };
-        let best = HarqAck::all(self.bits).map(weigh).max_by(|a, b| a.0.total_cmp(&b.0));
+        let best = Bits::all(self.bits).map(weigh).max_by(|a, b| a.0.total_cmp(&b.0));
         let (log_ratio, harq_ack) = best.expect("even no bits have one value");
 
         let attainable = (self.symbols * self.pusch.modulation.bits() - 1) as f32 * LN_2;

@@ -2,7 +2,7 @@
 
 use stti_dsp::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qpsk};
 
-use crate::Bandwidth;
+use crate::config::{CellConfig, UeConfig};
 use crate::time::TtiLength;
 use crate::transport::size::{self, TbsIndex};
 use crate::uplink::Initial;
@@ -44,7 +44,8 @@ pub(super) fn block_bits(initial: &Initial, length: TtiLength, has_256qam: bool)
 }
 
 /// The largest block of one layer, for sizing buffers.
-pub(crate) fn max_block_bits(bandwidth: Bandwidth, length: TtiLength) -> usize {
+pub(crate) fn max_block_bits(cell: &CellConfig, ue: &UeConfig) -> usize {
+    let (bandwidth, length) = (cell.carrier.bandwidth, ue.ul_tti);
     let (mcs, rb_count) = (LAST_EXPLICIT, bandwidth.prbs());
     let largest = Initial { mcs, rb_count, data_symbols: 2, latest_mcs: mcs };
     block_bits(&largest, length, true).expect("the tables cover every bandwidth")

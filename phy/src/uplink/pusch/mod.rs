@@ -7,12 +7,14 @@ mod interleaver;
 mod mcs;
 mod phase;
 mod receive;
+mod refusal;
 mod transmission;
 mod transmit;
 
 pub(crate) use dmrs::{DmrsSharing, dmrs_patterns, dmrs_symbol};
 pub(crate) use mcs::max_block_bits;
 pub(super) use receive::Receiver;
+pub(crate) use refusal::Refusal;
 pub(crate) use transmission::Transmission;
 pub(super) use transmit::Transmitter;
 

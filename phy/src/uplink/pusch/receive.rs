@@ -8,14 +8,14 @@ use stti_dsp::{Complex32, SimdLevel, Soft, Views, equalizer, estimation, gold, m
 use super::estimate::{Estimate, Estimator};
 use super::harq_ack::Field;
 use super::phase::Tracker;
-use super::{MOST_DATA_SYMBOLS, Transmission, interleaver, max_block_bits};
-use crate::Bandwidth;
+use super::{MOST_DATA_SYMBOLS, Refusal, Transmission, interleaver, max_block_bits};
 use crate::carrier::MAX_ANTENNAS;
+use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
-use crate::time::TtiLength;
+
 use crate::transport::{Decoder, SoftBuffer};
 use crate::uplink::detection::decibels;
-use crate::uplink::{HarqAck, Occasion, Report};
+use crate::uplink::{Bits, Channel, Occasion, Report};
 
 /// Data with less than this share of the DMRS's power was not sent. A UE that misses a grant still
 /// sends a DMRS that it shares with another subslot.
@@ -37,9 +37,10 @@ pub(in crate::uplink) struct Receiver {
 }
 
 impl Receiver {
-    pub fn new(level: SimdLevel, bandwidth: Bandwidth, antennas: usize) -> Self {
+    pub fn new(level: SimdLevel, cell: &CellConfig, ues: &[UeConfig], antennas: usize) -> Self {
+        let bandwidth = cell.carrier.bandwidth;
         let symbols = MOST_DATA_SYMBOLS * bandwidth.subcarriers();
-        let block_bits = max_block_bits(bandwidth, TtiLength::Slot);
+        let block_bits = ues.iter().map(|ue| max_block_bits(cell, ue)).max().unwrap_or_default();
         Self {
             level,
             estimator: Estimator::new(level, bandwidth, antennas),
@@ -57,16 +58,20 @@ impl Receiver {
     pub fn receive(
         &mut self,
         grid: &Grid,
+        (cell, ue): (&CellConfig, &UeConfig),
         occasion: &Occasion,
-        pusch: &Transmission,
-        dmrs_symbol: usize,
         buffer: Option<&mut SoftBuffer>,
-    ) -> Report<'_> {
+    ) -> Result<Report<'_>, Refusal> {
+        let pusch = &Transmission::of(cell, ue, occasion)?;
+        let Channel::Pusch { shared_dmrs, .. } = occasion.channel else {
+            return Err(Refusal::Field);
+        };
+        let dmrs_symbol = pusch.dmrs_symbol.or(shared_dmrs).ok_or(Refusal::NoDmrs)?;
         let silence = Report { tbs: Some(pusch.block_bits), ..Report::SILENCE };
         let found =
             self.estimator.estimate(grid, dmrs_symbol, occasion.rnti, pusch, &mut self.inverse);
         let Some(estimate) = found.filter(|estimate| self.has_data(grid, pusch, estimate)) else {
-            return silence;
+            return Ok(silence);
         };
         let snr = self.equalize(grid, pusch, dmrs_symbol, &estimate);
         let harq_ack = self.demodulate(pusch, occasion.harq_ack_bits, snr);
@@ -75,7 +80,7 @@ impl Receiver {
         let buffer = buffer.unwrap_or(&mut self.own_buffer);
         let payload = self.decoder.decode(&pusch.codeword(), &self.coded, buffer);
         let snr_db = Some(decibels(estimate.signal / estimate.noise));
-        Report { dtx: false, harq_ack, payload, snr_db, ..silence }
+        Ok(Report { dtx: false, harq_ack, payload, snr_db, ..silence })
     }
 
     fn has_data(&self, grid: &Grid, pusch: &Transmission, estimate: &Estimate) -> bool {
@@ -111,12 +116,7 @@ impl Receiver {
     }
 
     /// Turns the symbols into the soft bits of the codeword, and takes HARQ-ACK out of them.
-    fn demodulate(
-        &mut self,
-        pusch: &Transmission,
-        harq_ack_bits: usize,
-        snr: f32,
-    ) -> Option<HarqAck> {
+    fn demodulate(&mut self, pusch: &Transmission, harq_ack_bits: usize, snr: f32) -> Option<Bits> {
         let (bits, width) = (pusch.channel_bits(), pusch.modulation.bits());
         let (symbols, weights) = (&self.symbols[..bits / width], &mut self.snr[..bits / width]);
         weights.fill(snr);

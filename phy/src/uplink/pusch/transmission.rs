@@ -5,13 +5,14 @@ use std::ops::Range;
 use stti_dsp::base_sequence::Sequence;
 use stti_dsp::modulation::Modulation;
 
+use super::Refusal;
 use super::{dmrs, harq_ack, mcs};
 use crate::carrier::PRB_SUBCARRIERS;
 use crate::config::{CellConfig, UeConfig};
 use crate::procedure::HARQ_PROCESSES;
 use crate::time::{Tti, TtiLength};
 use crate::transport::Codeword;
-use crate::uplink::{Allocations, Grant, Initial, Refusal};
+use crate::uplink::{Allocations, Channel, Grant, Initial, Occasion};
 
 /// A PUSCH transmission that the standard allows.
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +35,16 @@ pub(crate) struct Transmission {
 }
 
 impl Transmission {
+    pub fn of(cell: &CellConfig, ue: &UeConfig, occasion: &Occasion) -> Result<Self, Refusal> {
+        let Channel::Pusch { grant, initial, .. } = occasion.channel else {
+            return Err(Refusal::Field);
+        };
+        if occasion.harq_ack_bits > 2 {
+            return Err(Refusal::HarqAckBits);
+        }
+        Self::new(cell, ue, occasion.tti, &grant, initial)
+    }
+
     /// Checks any `grant`, even a false one. A retransmission needs `initial`, which fixes its block
     /// size whatever its MCS.
     pub fn new(

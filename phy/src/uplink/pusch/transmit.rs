@@ -7,11 +7,12 @@ use stti_dsp::{Complex32, SimdLevel, base_sequence, gold, modulation};
 
 use super::harq_ack::Field;
 use super::{DmrsSharing, MOST_DATA_SYMBOLS, Transmission, interleaver, max_block_bits};
-use crate::Bandwidth;
+use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
-use crate::time::TtiLength;
+
+use super::Refusal;
 use crate::transport::Encoder;
-use crate::uplink::{Content, Refusal};
+use crate::uplink::{Content, Occasion};
 
 #[derive(Clone, Debug)]
 pub(in crate::uplink) struct Transmitter {
@@ -25,13 +26,14 @@ pub(in crate::uplink) struct Transmitter {
 }
 
 impl Transmitter {
-    pub fn new(level: SimdLevel, bandwidth: Bandwidth) -> Self {
+    pub fn new(level: SimdLevel, cell: &CellConfig, ue: &UeConfig) -> Self {
+        let bandwidth = cell.carrier.bandwidth;
         // A symbol has a byte at most.
         let symbols = MOST_DATA_SYMBOLS * bandwidth.subcarriers();
         Self {
             level,
             sharing: DmrsSharing::default(),
-            encoder: Encoder::new(level, max_block_bits(bandwidth, TtiLength::Slot)),
+            encoder: Encoder::new(level, max_block_bits(cell, ue)),
             precoder: TransformPrecoder::forward(level, bandwidth.prbs()),
             coded: vec![0; symbols + 1].into(),
             interleaved: vec![0; symbols].into(),
@@ -45,10 +47,13 @@ impl Transmitter {
 
     pub fn map(
         &mut self,
-        pusch: &Transmission,
+        cell: &CellConfig,
+        ue: &UeConfig,
+        occasion: &Occasion,
         content: &Content,
         grid: &mut Grid,
     ) -> Result<(), Refusal> {
+        let pusch = &Transmission::of(cell, ue, occasion)?;
         if 8 * content.payload.len() != pusch.block_bits {
             return Err(Refusal::Payload);
         }

@@ -1,8 +1,8 @@
 //! Both ends of the uplink together.
 
+mod pucch_link;
 mod pusch_link;
 mod robustness;
-mod spucch_link;
 mod vectors;
 
 use rand::rngs::Xoshiro256PlusPlus;
@@ -21,10 +21,14 @@ fn scenario(cell: &str, rest: &str) -> Scenario {
     Scenario::new(&settings).unwrap()
 }
 
-fn waveform(mut generator: Generator) -> Vec<Complex32> {
-    let mut samples = Vec::new();
+/// By antenna.
+fn waveform(mut generator: Generator) -> Vec<Vec<Complex32>> {
+    let mut samples = vec![Vec::new(); generator.antennas()];
     while let Some(subframe) = generator.next_subframe() {
-        samples.extend_from_slice(subframe.plane(0));
+        samples
+            .iter_mut()
+            .enumerate()
+            .for_each(|(index, all)| all.extend_from_slice(subframe.plane(index)));
     }
     samples
 }
@@ -59,13 +63,13 @@ fn subslot(count: usize) -> Tti {
 }
 
 fn control(count: usize, harq_ack_bits: usize, sr_opportunity: bool) -> Occasion {
-    let channel = Channel::Spucch { resource: 0, sr_opportunity };
-    Occasion { tti: subslot(count), rnti: 61, harq_ack_bits, channel }
+    let channel = Channel::Pucch { resource: 0, sr_opportunity };
+    Occasion { tti: subslot(count), rnti: 61, harq_ack_bits, ri_bits: 0, cqi_bits: 0, channel }
 }
 
 fn data(count: usize, harq_ack_bits: usize, grant: Grant) -> Occasion {
     let channel = Channel::Pusch { grant, initial: None, shared_dmrs: None };
-    Occasion { tti: subslot(count), rnti: 61, harq_ack_bits, channel }
+    Occasion { tti: subslot(count), rnti: 61, harq_ack_bits, ri_bits: 0, cqi_bits: 0, channel }
 }
 
 fn grant(rb_count: usize, mcs: usize) -> Grant {
@@ -76,19 +80,27 @@ fn grant(rb_count: usize, mcs: usize) -> Grant {
 fn filled(scenario: &Scenario, occasion: Occasion) -> Entry {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(occasion.tti.count() + 1);
     let bits = occasion.harq_ack_bits;
-    let harq_ack = HarqAck::numbered(bits, rng.random_range(0..1 << bits));
+    let mut other = Xoshiro256PlusPlus::from_rng(&mut rng);
+    let mut random = |count| (0..count).map(|_| other.random::<bool>()).collect::<Bits>();
+    let harq_ack = random(bits);
     let (sr, block_bits) = match occasion.channel {
-        Channel::Spucch { sr_opportunity, .. } => {
-            (sr_opportunity && (bits == 0 || rng.random()), 0)
-        }
-        Channel::Pusch { grant, initial, .. } => {
-            let pusch =
-                Transmission::new(&scenario.cell, &scenario.ues[0], occasion.tti, &grant, initial);
-            (false, pusch.unwrap().block_bits)
+        Channel::Pucch { sr_opportunity, .. } => (sr_opportunity && (bits == 0 || rng.random()), 0),
+        Channel::Pusch { .. } => {
+            let ue = scenario.ues.iter().find(|ue| ue.rnti == occasion.rnti).unwrap();
+            (false, Transmission::of(&scenario.cell, ue, &occasion).unwrap().block_bits)
         }
     };
     let payload = (0..block_bits / 8).map(|_| rng.random()).collect();
-    Entry { occasion, message: Some(Message { harq_ack, sr, payload }) }
+    Entry {
+        occasion,
+        message: Some(Message {
+            harq_ack,
+            sr,
+            ri: random(occasion.ri_bits),
+            cqi: random(occasion.cqi_bits),
+            payload,
+        }),
+    }
 }
 
 fn with_entries(mut scenario: Scenario, entries: Vec<Entry>) -> Scenario {
@@ -103,11 +115,13 @@ fn with_occasions(scenario: Scenario, occasions: impl Iterator<Item = Occasion>)
 
 /// Whether `event` reports exactly what `entry` sent.
 fn delivers(event: &Value, entry: &Entry) -> bool {
-    let Some(Message { harq_ack, sr, payload }) = &entry.message else {
+    let Some(Message { harq_ack, sr, ri, cqi, payload }) = &entry.message else {
         return event["dtx"] == true;
     };
     event["dtx"] == false
-        && event["harq_ack"] == json!((!harq_ack.is_empty()).then_some(harq_ack))
+        && [("harq_ack", harq_ack), ("ri", ri), ("cqi", cqi)]
+            .iter()
+            .all(|(name, bits)| event[name] == json!((!bits.is_empty()).then_some(bits)))
         && event["sr"].as_bool().unwrap_or(false) == *sr
         && event["payload"] == json!((!payload.is_empty()).then(|| hex::encode(payload)))
 }
@@ -139,19 +153,22 @@ impl Air {
     fn carry(self, scenario: &Scenario) -> Vec<Vec<Complex32>> {
         let (level, bandwidth) = (SimdLevel::detect(), scenario.cell.carrier.bandwidth);
         let rate_hz = bandwidth.sample_rate_hz();
+        let mut sent = waveform(Generator::new(level, scenario).unwrap());
         let mut config =
-            fading::Config::new(self.channel.parse().unwrap(), rate_hz, 1, self.antennas);
+            fading::Config::new(self.channel.parse().unwrap(), rate_hz, sent.len(), self.antennas);
         (config.gain, config.seed) = (self.gain, self.seed);
         let mut channel = fading::Channel::new(level, &config);
 
-        let mut sent = waveform(Generator::new(level, scenario).unwrap());
         let lead = channel.latency() as isize - (self.delay_us * 1e-6 * rate_hz).round() as isize;
-        let turn = lead.rem_euclid(sent.len() as isize) as usize;
-        sent.rotate_left(turn);
-        shift::rotate(level, &mut sent, 0.0, self.offset_hz / rate_hz);
+        let length = sent[0].len();
+        for samples in &mut sent {
+            samples.rotate_left(lead.rem_euclid(length as isize) as usize);
+            shift::rotate(level, samples, 0.0, self.offset_hz / rate_hz);
+        }
 
-        let mut heard = vec![vec![Complex32::ZERO; sent.len()]; self.antennas];
-        channel.add(&[&sent], &mut heard.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>());
+        let mut heard = vec![vec![Complex32::ZERO; length]; self.antennas];
+        let sent: Vec<_> = sent.iter().map(Vec::as_slice).collect();
+        channel.add(&sent, &mut heard.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>());
         let per_element = self.gain.powi(2) * 10_f32.powf(-self.snr_db / 10.0);
         let mut noise = Noise::new(level, self.seed);
         for samples in &mut heard {

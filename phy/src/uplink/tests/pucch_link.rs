@@ -34,14 +34,14 @@ fn noise_seldom_passes_for_an_ack_or_a_request_at_any_level() {
     let level = SimdLevel::detect();
     for (antennas, bits, variance) in [(1, 1, 1e-6), (2, 2, 1.0), (4, 1, 1e6)] {
         let (mut receiver, mut grid) =
-            (Receiver::new(level, &cell, antennas), Grid::new(antennas, 72));
+            (Receiver::new(level, &cell, &ues, antennas), Grid::new(antennas, 72));
         let (mut noise, mut acks, mut requests) = (Noise::new(level, 5), 0, 0);
         for count in 0..TRIALS {
             fill_with_noise(&mut noise, variance, subslot(count), &mut grid);
             let report =
                 receiver.receive(&grid, &ues[0], &control(count, bits, true), None).unwrap();
             acks +=
-                (0..bits).filter(|&bit| report.harq_ack.is_some_and(|ack| ack.is_ack(bit))).count();
+                (0..bits).filter(|&bit| report.harq_ack.is_some_and(|ack| ack.get(bit))).count();
             requests += usize::from(report.sr.unwrap());
         }
         let rate = acks as f64 / (bits * TRIALS) as f64;
@@ -83,7 +83,7 @@ fn six_ues_share_a_prb() {
     let all = |count| (61..67).map(move |rnti| Occasion { rnti, ..control(count, 1, false) });
     let mut scenario = with_occasions(cell, (0..24).flat_map(all));
     for (index, entry) in scenario.uplink.iter_mut().enumerate() {
-        entry.message.as_mut().unwrap().harq_ack = HarqAck::single(index % 5 < 2);
+        entry.message.as_mut().unwrap().harq_ack = Bits::single(index % 5 < 2);
     }
     assert_eq!(Air { snr_db: 15.0, ..Air::STILL }.losses(&scenario, 2), 0.0);
 }

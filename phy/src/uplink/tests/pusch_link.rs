@@ -76,7 +76,7 @@ fn retransmissions_combine_across_a_missed_grant() {
 fn noise_stays_out_of_the_soft_buffer() {
     let Scenario { cell, ues, .. } = one_ue(25);
     let level = SimdLevel::detect();
-    let (mut receiver, mut grid) = (Receiver::new(level, &cell, 2), Grid::new(2, 300));
+    let (mut receiver, mut grid) = (Receiver::new(level, &cell, &ues, 2), Grid::new(2, 300));
     let (mut noise, mut buffer) = (Noise::new(level, 3), SoftBuffer::new(256));
     let (untouched, mut heard) = (format!("{buffer:?}"), 0);
     for count in 0..10_000 {
@@ -128,7 +128,7 @@ fn data_seldom_passes_for_an_ack() {
         scenario
             .uplink
             .iter_mut()
-            .for_each(|entry| entry.message.as_mut().unwrap().harq_ack = HarqAck::NONE);
+            .for_each(|entry| entry.message.as_mut().unwrap().harq_ack = Bits::NONE);
         let invented = heard(&scenario);
         assert!(found >= 1150 && invented <= 12, "MCS {mcs}: {found} found, {invented} invented");
     }

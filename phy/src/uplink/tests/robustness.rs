@@ -71,7 +71,8 @@ fn any_grant_is_refused_or_can_be_sent_and_received() {
             "id = 1\nn_rb = {prbs}\nuplink.srs = {{ subframe_config = 1, bandwidth_config = 7 }}"
         );
         let Scenario { cell, ues, .. } = scenario(&cell, ues);
-        let (mut receiver, mut grid) = (Receiver::new(level, &cell, 1), Grid::new(1, 12 * prbs));
+        let (mut receiver, mut grid) =
+            (Receiver::new(level, &cell, &ues, 1), Grid::new(1, 12 * prbs));
         let mut transmitters = [0, 1].map(|ue| Transmitter::new(level, &cell, &ues[ue]));
         let (mut sent, mut decoded) = (0, 0);
         for count in 0..2000 {
@@ -89,14 +90,18 @@ fn any_grant_is_refused_or_can_be_sent_and_received() {
                 field(ue.ul_tti.per_subframe() - 1),
             );
             let Ok(pusch) = Transmission::new(&cell, ue, tti, &grant, None) else { continue };
-            assert!(pusch.block_bits <= max_block_bits(cell.carrier.bandwidth, ue.ul_tti));
+            assert!(pusch.block_bits <= max_block_bits(&cell, ue));
 
             let occasion = Occasion { tti, rnti: ue.rnti, ..data(0, field(2), grant) };
-            let harq_ack = HarqAck::numbered(occasion.harq_ack_bits, 0);
+            let harq_ack = Bits::numbered(occasion.harq_ack_bits, 0);
             let payload = vec![count as u8 | 1; pusch.block_bits / 8];
             grid.clear(0..14);
             transmitter
-                .map(&occasion, &Content { harq_ack, sr: false, payload: &payload }, &mut grid)
+                .map(
+                    &occasion,
+                    &Content { harq_ack, payload: &payload, ..Content::default() },
+                    &mut grid,
+                )
                 .unwrap();
             if let Ok(report) = receiver.receive(&grid, ue, &occasion, None) {
                 assert_eq!(report.harq_ack.unwrap_or_default(), harq_ack, "{pusch:?}");
@@ -123,7 +128,7 @@ fn a_grant_that_contradicts_a_promised_dmrs_is_discarded() {
     assert_eq!(map(data(1, 0, Grant { dmrs_pattern: 3, ..grant(4, 5) })), Ok(()));
     let other_pattern = Grant { dmrs_pattern: 1, ..grant(4, 5) };
     for occasion in [data(2, 0, other_pattern), data(2, 0, grant(8, 5)), control(2, 1, false)] {
-        assert_eq!(map(occasion), Err(Refusal::DmrsPromised));
+        assert_eq!(map(occasion), Err(pusch::Refusal::DmrsPromised.into()));
     }
     assert_eq!(map(data(2, 0, grant(4, 5))), Ok(()));
     assert!(grid.row(0, 5)[..48].iter().all(|element| (element.norm() - 1.0).abs() < 1e-5));

@@ -9,7 +9,6 @@ use super::*;
 use crate::uplink::hopping::Hopping;
 
 /// The vectors whose every entry is implemented.
-const COMPLETE: [&str; 7] = ["01", "02", "03", "10", "11", "12", "14"];
 
 fn root() -> PathBuf {
     std::env::var_os("STTI_VECTORS").expect("STTI_VECTORS names the folder of vectors").into()
@@ -30,6 +29,7 @@ struct Vector {
     name: String,
     table: toml::Table,
     expected: Vec<Value>,
+    /// Channel after channel within each sample.
     samples: Vec<Complex32>,
 }
 
@@ -38,7 +38,7 @@ fn vectors() -> Vec<Vector> {
     let mut paths: Vec<_> = folder.map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|extension| extension == "toml"));
     paths.sort();
-    assert!(paths.len() >= COMPLETE.len());
+    assert!(!paths.is_empty());
     let load = |path: PathBuf| {
         let expected = read_json(path.with_extension("expected.json"));
         let scale = expected["scale"].as_f64().unwrap() as f32;
@@ -58,84 +58,48 @@ fn check(table: &toml::Table) -> Result<Scenario, ConfigError> {
     Scenario::new(&table.clone().try_into().unwrap())
 }
 
-/// Decodes without `send`, and compares every event with the expected one.
-fn assert_decodes(vector: &Vector, level: SimdLevel) {
+/// Generates a vector, and decodes the given waveform without `send`. Names the first thing that differs.
+fn compare(vector: &Vector, level: SimdLevel) -> Result<(), String> {
+    let scenario = check(&vector.table).map_err(|error| error.to_string())?;
+    let ours = waveform(Generator::new(level, &scenario).unwrap());
+    let channel = |index| vector.samples[index..].iter().step_by(ours.len()).copied().collect();
+    let theirs: Vec<Vec<_>> = (0..ours.len()).map(channel).collect();
+    assert_eq!(ours[0].len(), theirs[0].len());
+    let error: f32 = zip(ours.concat(), theirs.concat()).map(|(a, b)| (a - b).norm_sqr()).sum();
+    let error_db =
+        10.0 * (error / vector.samples.iter().map(Complex32::norm_sqr).sum::<f32>()).log10();
+    if error_db > -75.0 {
+        return Err(format!("{error_db} dB"));
+    }
+
     let mut table = vector.table.clone();
     for entry in table["uplink"].as_array_mut().unwrap() {
         entry.as_table_mut().unwrap().remove("send");
     }
-    let scenario = check(&table).unwrap();
-    let events = monitor(level, &scenario, std::slice::from_ref(&vector.samples), usize::MAX);
-    assert_eq!(events.len(), scenario.uplink.len());
+    let events = monitor(level, &check(&table).unwrap(), &theirs, usize::MAX);
+    assert_eq!(events.len(), vector.expected.len());
     for event in events {
         let same =
             |entry: &&Value| ["subframe", "tti", "rnti"].iter().all(|key| entry[key] == event[key]);
         let expected = vector.expected.iter().find(same).unwrap();
-        for key in ["channel", "dtx", "harq_ack", "sr", "tbs", "payload"] {
-            assert_eq!(event[key], expected[key], "{key} of {} at {level}: {event}", vector.name);
+        let keys = ["channel", "dtx", "harq_ack", "sr", "ri", "cqi", "tbs", "payload"];
+        if let Some(key) = keys.into_iter().find(|key| event[key] != expected[key]) {
+            return Err(format!("{key} of {event} should be {}", expected[key]));
         }
     }
+    Ok(())
 }
 
 #[test]
 #[ignore = "needs STTI_VECTORS"]
-fn reference_vectors_are_matched_or_refused_by_name() {
-    for vector in vectors() {
-        let name = &vector.name;
-        if !COMPLETE.contains(&&name[..2]) {
-            let error = check(&vector.table).expect_err(name).to_string();
-            assert!(error.contains("not implemented yet"), "{name}: {error}");
-            continue;
-        }
-        let scenario = check(&vector.table).unwrap_or_else(|error| panic!("{name}: {error}"));
-        for level in SimdLevel::available() {
-            let samples = waveform(Generator::new(level, &scenario).unwrap());
-            assert_eq!(samples.len(), vector.samples.len());
-            let error: f32 = zip(&samples, &vector.samples).map(|(a, b)| (a - b).norm_sqr()).sum();
-            let error_db =
-                10.0 * (error / samples.iter().map(Complex32::norm_sqr).sum::<f32>()).log10();
-            assert!(error_db < -75.0, "{name} at {level}: {error_db} dB");
-            assert_decodes(&vector, level);
-        }
-    }
-}
-
-/// Virtual identities, sequence hopping, SRS and narrow allocations occur only beside what is not
-/// implemented. So this strikes out whatever is refused, and decodes the rest.
-#[test]
-#[ignore = "needs STTI_VECTORS"]
-fn the_implemented_entries_of_other_vectors_decode() {
-    let mut decoded = 0;
-    for mut vector in vectors() {
-        let one_channel = !vector.name.contains("ports") && !vector.name.contains("75rb");
-        if COMPLETE.contains(&&vector.name[..2]) || !one_channel || vector.name.contains("tdd") {
-            continue;
-        }
-        let mut settings = toml::Value::Table(vector.table);
-        while let Err(error) = check(settings.as_table().unwrap()) {
-            let mut path: Vec<_> =
-                error.key().split(['.', '[', ']']).filter(|s| !s.is_empty()).collect();
-            if path[0] == "uplink" || error.to_string().contains("missing") {
-                path.truncate(
-                    path.iter().rposition(|step| step.parse::<usize>().is_ok()).unwrap() + 1,
-                );
-            }
-            strike_out(&mut settings, &path);
-        }
-        vector.table = settings.try_into().unwrap();
-        assert_decodes(&vector, SimdLevel::detect());
-        decoded += vector.table["uplink"].as_array().unwrap().len();
-    }
-    assert!(decoded >= 50);
-}
-
-fn strike_out(value: &mut toml::Value, path: &[&str]) {
-    match (path[0].parse::<usize>(), &path[1..]) {
-        (Ok(index), []) => drop(value.as_array_mut().unwrap().remove(index)),
-        (Err(_), []) => drop(value.as_table_mut().unwrap().remove(path[0]).unwrap()),
-        (Ok(index), rest) => strike_out(&mut value[index], rest),
-        (Err(_), rest) => strike_out(&mut value[path[0]], rest),
-    }
+fn reference_vectors_are_matched_at_every_level() {
+    let fault = |vector: &Vector| {
+        let mut faults =
+            SimdLevel::available().filter_map(|level| Some((level, compare(vector, level).err()?)));
+        faults.next().map(|(level, fault)| format!("{} at {level}: {fault}", vector.name))
+    };
+    let faults: Vec<_> = vectors().iter().filter_map(fault).collect();
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
 
 #[test]
