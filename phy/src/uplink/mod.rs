@@ -21,6 +21,7 @@ pub(crate) mod srs;
 #[cfg(test)]
 mod tests;
 mod transmitter;
+pub(crate) mod uci;
 
 pub use bits::Bits;
 pub(crate) use demodulator::Demodulator;
