@@ -68,5 +68,25 @@ fn equalization(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, base_sequences, correlation, transform_precoding, equalization);
+fn layer_equalization(criterion: &mut Criterion) {
+    for level in SimdLevel::available() {
+        for prbs in WIDTHS {
+            let (symbols, snr) = (samples(4 * 12 * prbs), vec![10.0; 4 * 12 * prbs]);
+            let mut subcarriers = vec![Complex32::ZERO; 12 * prbs];
+            let name = format!("equalizer/{prbs} PRB, one layer of 4/{level}");
+            criterion.bench_function(&name, |bencher| {
+                bencher.iter(|| equalizer::mmse_layer(level, &symbols, &snr, 1, &mut subcarriers));
+            });
+        }
+    }
+}
+
+criterion_group!(
+    benches,
+    base_sequences,
+    layer_equalization,
+    correlation,
+    transform_precoding,
+    equalization
+);
 criterion_main!(benches);

@@ -1,4 +1,4 @@
-//! The linear MMSE equaliser for one layer of SC-FDMA.
+//! The linear MMSE equaliser for SC-FDMA.
 
 use std::iter::zip;
 use std::ops::Range;
@@ -6,6 +6,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 
+use crate::estimation::load_spaced;
 use crate::lanes::Lanes;
 use crate::{Complex32, SimdLevel, gain};
 
@@ -26,12 +27,44 @@ pub fn mmse(
     let antennas = Antennas { received, channel, noise };
     let all = 0..subcarriers.len();
     let (gain, error) = select!(level, plain(antennas, all, subcarriers), simd => lanes(simd, antennas, subcarriers));
+    unbias(level, (gain, error), subcarriers)
+}
+
+/// Like [`mmse`], for one `layer` of the `symbols` and `snr` that [`crate::mimo::detect`] has separated.
+///
+/// Those are unbiased on each subcarrier, which would let a faded one spread its noise over all symbols.
+pub fn mmse_layer(
+    level: SimdLevel,
+    symbols: &[Complex32],
+    snr: &[f32],
+    layer: usize,
+    subcarriers: &mut [Complex32],
+) -> f32 {
+    let step = symbols.len() / subcarriers.len();
+    assert!(
+        layer < step && symbols.len() == step * subcarriers.len() && snr.len() == symbols.len()
+    );
+    let layer = Layer { symbols: &symbols[layer..], snr: &snr[layer..], step };
+    let all = 0..subcarriers.len();
+    let sums = select!(level, layer_plain(layer, all, subcarriers), simd => layer_lanes(simd, layer, subcarriers));
+    unbias(level, sums, subcarriers)
+}
+
+fn unbias(level: SimdLevel, (gain, error): (f32, f32), subcarriers: &mut [Complex32]) -> f32 {
     if !(gain.is_normal() && error.is_normal()) {
         subcarriers.fill(Complex32::ZERO);
         return 0.0;
     }
     gain::scale(level, subcarriers.len() as f32 / gain, subcarriers);
     gain / error
+}
+
+/// Every `step`-th of the values.
+#[derive(Clone, Copy)]
+struct Layer<'a> {
+    symbols: &'a [Complex32],
+    snr: &'a [f32],
+    step: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -81,6 +114,34 @@ fn lanes<S: Simd>(simd: S, antennas: Antennas, subcarriers: &mut [Complex32]) ->
     }
     let tail = plain(antennas, whole..subcarriers.len(), subcarriers);
     // Both floats of a value hold its share.
+    (0.5 * gain.reduce_sum() + tail.0, 0.5 * error.reduce_sum() + tail.1)
+}
+
+fn layer_plain(layer: Layer, range: Range<usize>, subcarriers: &mut [Complex32]) -> (f32, f32) {
+    let (mut gain, mut error) = (0.0, 0.0);
+    for k in range {
+        let snr = layer.snr[k * layer.step];
+        subcarriers[k] = layer.symbols[k * layer.step] * (snr / (1.0 + snr));
+        gain += snr / (1.0 + snr);
+        error += 1.0 / (1.0 + snr);
+    }
+    (gain, error)
+}
+
+#[simd]
+fn layer_lanes<S: Simd>(simd: S, layer: Layer, subcarriers: &mut [Complex32]) -> (f32, f32) {
+    let zero = Lanes::zero(simd).0;
+    let (mut gain, mut error) = (zero, zero);
+    let whole = subcarriers.len() - subcarriers.len() % Lanes::<S>::LEN;
+    for k in (0..whole).step_by(Lanes::<S>::LEN) {
+        let snr = S::f32s::from_fn(simd, |float| layer.snr[(k + float / 2) * layer.step]);
+        let share = (snr + 1.0).recip();
+        let symbols = load_spaced(simd, &layer.symbols[k * layer.step..], layer.step);
+        symbols.scale(snr * share).store(&mut subcarriers[k..]);
+        gain = snr.mul_add(share, gain);
+        error += share;
+    }
+    let tail = layer_plain(layer, whole..subcarriers.len(), subcarriers);
     (0.5 * gain.reduce_sum() + tail.0, 0.5 * error.reduce_sum() + tail.1)
 }
 
@@ -140,6 +201,39 @@ mod tests {
             (gain - 1.0).abs() < 0.03 && (error * snr - 1.0).abs() < 0.15,
             "{gain} {error} {snr}"
         );
+    }
+
+    /// Layers that reach one antenna each are equalised as if each were alone.
+    #[test]
+    fn layers_agree_with_the_twin_of_one_layer() {
+        for (layers, length) in [(2, 12), (3, 37), (4, 1199)] {
+            let planes = |seed| (0..layers as u64).map(|l| noise(seed + l, length)).collect();
+            let (received, own): (Vec<_>, Vec<_>) = (planes(0), planes(10));
+            let nothing = vec![Complex32::ZERO; length];
+            let link =
+                |i: usize| if i / layers == i % layers { &own[i / layers] } else { &nothing };
+            let channel: Vec<_> = (0..layers * layers).map(|i| &link(i)[..]).collect();
+            let rows: Vec<_> = received.iter().map(Vec::as_slice).collect();
+            let (mut symbols, mut snr) = (noise(5, layers * length), vec![0.0; layers * length]);
+            for level in SimdLevel::available() {
+                crate::mimo::detect(
+                    level,
+                    &rows,
+                    &channel,
+                    &[0.1; 4][..layers],
+                    &mut symbols,
+                    &mut snr,
+                );
+                for l in 0..layers {
+                    let (twin, twin_snr) =
+                        run(SimdLevel::SCALAR, &received[l..=l], &own[l..=l], &[0.1]);
+                    let mut found = noise(6, length);
+                    let snr = mmse_layer(level, &symbols, &snr, l, &mut found);
+                    assert_near(&found, &twin, 1e-4);
+                    assert!((snr / twin_snr - 1.0).abs() < 1e-4);
+                }
+            }
+        }
     }
 
     #[test]

@@ -23,20 +23,23 @@ pub const MAX_LENGTH: usize = 12 * 110;
 pub struct Sequence {
     /// u, 0 to 29.
     pub group: usize,
-    /// v, 0 or 1. Below six PRBs a group has one sequence, and this is not looked at.
+    /// v, 0 or 1. Below a length of 72 a group has one sequence, and this is not looked at.
     pub number: usize,
     /// α in twelfths of a turn: n_cs, 0 to 11.
     pub cyclic_shift: usize,
 }
 
-/// Fills `values`, a whole number of PRBs up to [`MAX_LENGTH`], with `sequence`.
+/// Fills `values`, a multiple of 6 up to [`MAX_LENGTH`], with `sequence`.
 pub fn generate(level: SimdLevel, sequence: Sequence, values: &mut [Complex32]) {
     let Sequence { group, number, cyclic_shift } = sequence;
     assert!(group < 30 && number < 2 && cyclic_shift < 12);
-    assert!(values.len().is_multiple_of(12) && (12..=MAX_LENGTH).contains(&values.len()));
+    assert!(values.len().is_multiple_of(6) && (6..=MAX_LENGTH).contains(&values.len()));
     match values.len() {
+        6 => tabulated(&tables::HALF_PRB[group], cyclic_shift, values),
         12 => tabulated(&tables::ONE_PRB[group], cyclic_shift, values),
+        18 => tabulated(&tables::THREE_HALF_PRBS[group], cyclic_shift, values),
         24 => tabulated(&tables::TWO_PRBS[group], cyclic_shift, values),
+        30 => truncated(group, cyclic_shift, values),
         length => {
             let chirp = ZadoffChu::new(sequence, length);
             select!(level, chirp.plain(values), simd => zadoff_chu_lanes(simd, chirp, values));
@@ -67,20 +70,29 @@ fn tabulated(eighths: &[i8], cyclic_shift: usize, values: &mut [Complex32]) {
     }
 }
 
-/// For each number of PRBs from three on, the largest prime below their subcarriers.
-const PRIMES: [u16; MAX_LENGTH / 12 + 1] = {
+/// Length 30 (§5.5.1.2): a Zadoff-Chu sequence of length 31 without its first element.
+fn truncated(group: usize, cyclic_shift: usize, values: &mut [Complex32]) {
+    for (n, value) in values.iter_mut().enumerate() {
+        let chirp = (group + 1) * (n + 1) * (n + 2) / 2 % 31;
+        let turns = (cyclic_shift * n % 12) as f32 / 12.0 - chirp as f32 / 31.0;
+        *value = Complex32::cis(TAU as f32 * turns);
+    }
+}
+
+/// By a sixth of the length, from 36 on: the largest prime below that length.
+const PRIMES: [u16; MAX_LENGTH / 6 + 1] = {
     let mut primes = [0; _];
-    let mut prbs = 3;
-    while prbs < primes.len() {
-        let (mut candidate, mut divisor) = (12 * prbs as u16 - 1, 3);
+    let mut sixth = 6;
+    while sixth < primes.len() {
+        let (mut candidate, mut divisor) = (6 * sixth as u16 - 1, 3);
         while divisor * divisor <= candidate {
             (candidate, divisor) = match candidate % divisor {
                 0 => (candidate - 2, 3),
                 _ => (candidate, divisor + 2),
             };
         }
-        primes[prbs] = candidate;
-        prbs += 1;
+        primes[sixth] = candidate;
+        sixth += 1;
     }
     primes
 };
@@ -97,7 +109,7 @@ struct ZadoffChu {
 
 impl ZadoffChu {
     fn new(sequence: Sequence, length: usize) -> Self {
-        let period = u32::from(PRIMES[length / 12]);
+        let period = u32::from(PRIMES[length / 6]);
         // With h = ⌊2q̄⌋, ⌊q̄ + 1/2⌋ is ⌈h/2⌉.
         let halves = 2 * period * (sequence.group as u32 + 1) / 31;
         let number = if length >= 72 { sequence.number as u32 } else { 0 };

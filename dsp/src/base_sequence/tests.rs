@@ -1,22 +1,22 @@
 use super::*;
 
-fn values(level: SimdLevel, sequence: Sequence, prbs: usize) -> Vec<Complex32> {
-    let mut values = vec![Complex32::new(f32::NAN, 7.0); 12 * prbs];
+fn values(level: SimdLevel, sequence: Sequence, length: usize) -> Vec<Complex32> {
+    let mut values = vec![Complex32::new(f32::NAN, 7.0); length];
     generate(level, sequence, &mut values);
     values
 }
 
 #[test]
 fn every_level_is_within_a_millionth_of_the_twin() {
-    for prbs in 1..=110 {
+    for length in (6..=MAX_LENGTH).step_by(6) {
         for group in 0..30 {
-            let (number, cyclic_shift) = ((prbs + group) % 2, (prbs + 5 * group) % 12);
+            let (number, cyclic_shift) = ((length / 12 + group) % 2, (length / 6 + 5 * group) % 12);
             let sequence = Sequence { group, number, cyclic_shift };
-            let twin = values(SimdLevel::SCALAR, sequence, prbs);
+            let twin = values(SimdLevel::SCALAR, sequence, length);
             for level in SimdLevel::available().skip(1) {
                 let near =
-                    zip(values(level, sequence, prbs), &twin).all(|(a, b)| (a - b).norm() < 1e-6);
-                assert!(near, "{level}, {prbs} PRBs, {sequence:?}");
+                    zip(values(level, sequence, length), &twin).all(|(a, b)| (a - b).norm() < 1e-6);
+                assert!(near, "{level}, length {length}, {sequence:?}");
             }
         }
     }
@@ -25,7 +25,7 @@ fn every_level_is_within_a_millionth_of_the_twin() {
 #[test]
 fn a_long_sequence_has_no_cyclic_autocorrelation() {
     let sequence = Sequence { group: 29, number: 1, cyclic_shift: 0 };
-    let period = &values(SimdLevel::detect(), sequence, 100)[..1193];
+    let period = &values(SimdLevel::detect(), sequence, 1200)[..1193];
     for lag in [1, 2, 600] {
         let sum: Complex32 = (0..1193).map(|n| period[n] * period[(n + lag) % 1193].conj()).sum();
         assert!(sum.norm() < 1e-3, "{sum} at lag {lag}");
@@ -52,7 +52,7 @@ fn matches_the_interoperability_vectors() {
             _ => 2e-2,
         };
         for level in SimdLevel::available() {
-            let values = values(level, sequence, field("n_prb"));
+            let values = values(level, sequence, 12 * field("n_prb"));
             let parts: &[f32] = bytemuck::cast_slice(&values);
             assert_eq!(parts.len(), expected.len());
             let near = zip(parts, &expected).all(|(a, b)| (a - b).abs() <= tolerance);
