@@ -104,7 +104,7 @@ impl Scenario {
         cell.csi_rs = downlink::csi_rs::of_cell(&ues)?;
         let downlink = downlink::schedule::check_entries(&settings.downlink, &cell, &ues)?;
         let indicators = downlink::indicator::check_indicators(&settings.phich, &cell)?;
-        uplink::assign_spucch(&cell, &mut ues)?;
+        uplink::assign_control(&cell, &mut ues, &settings.uplink);
         let uplink = uplink::check_entries(&settings.uplink, &cell, &ues)?;
         Ok(Self { cell, ues, downlink, indicators, uplink })
     }

@@ -8,7 +8,7 @@ use super::downlink::reliability::RepetitionSettings;
 use super::downlink::spdcch::SetSettings;
 use super::downlink::{GrantOptions, UeDownlink};
 use super::key::{Checked, Key};
-use super::uplink::{Spucch, SpucchSettings, Spusch, SpuschSettings};
+use super::uplink::{Pucch, PucchSettings, Spucch, SpucchSettings, Spusch, SpuschSettings};
 use crate::Duplex;
 use crate::procedure::Timeline;
 use crate::time::TtiLength;
@@ -56,6 +56,7 @@ pub(crate) struct UeSettings {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) zp_csi_rs: Vec<SilentSettings>,
     pub(super) repetitions: Option<RepetitionSettings>,
+    pucch: Option<PucchSettings>,
     spucch: Option<SpucchSettings>,
     spusch: Option<SpuschSettings>,
 }
@@ -74,6 +75,7 @@ pub struct UeConfig {
     pub(crate) ul_ports: usize,
     /// The scheduler's limit.
     pub(crate) highest_ul_mcs: usize,
+    pub(crate) pucch: Pucch,
     pub(crate) spucch: Spucch,
     pub(crate) spusch: Spusch,
 }
@@ -116,7 +118,7 @@ impl UeConfig {
 
     /// Its transmit antennas.
     pub fn antennas(&self) -> usize {
-        self.ul_ports
+        self.ul_ports.max(self.spucch.ports())
     }
 }
 
@@ -152,6 +154,7 @@ impl UeSettings {
             ul_tm,
             ul_ports,
             highest_ul_mcs: key.at("ul_mcs").range(self.ul_mcs.unwrap_or(28), 0..=28)?,
+            pucch: self.pucch.clone().unwrap_or_default().check(&key.at("pucch"), cell)?,
             spucch: spucch.check(&key.at("spucch"), cell, ul_tti, index)?,
             spusch,
         })

@@ -4,26 +4,35 @@ use stti_dsp::{SimdLevel, estimation};
 
 use crate::grid::Grid;
 
-/// The ratio of two mean energies that noise alone exceeds with probability `rate`, when the
-/// numerator averages `tested` independent complex Gaussian values and the denominator `reference`.
-pub(super) fn threshold(tested: usize, reference: usize, rate: f64) -> f32 {
+/// −ln of the probability that noise alone exceeds `ratio` of two mean energies, when the numerator
+/// averages `tested` independent complex Gaussian values and the denominator `reference`. Ratios up
+/// to 1, and NaN, give zero.
+pub(super) fn surprise(tested: usize, reference: usize, ratio: f32) -> f32 {
+    if ratio <= 1.0 || ratio.is_nan() {
+        return 0.0;
+    }
     // The tail of the F distribution is a negative binomial sum.
-    let exceeds = |ratio: f64| {
-        let odds = ratio * tested as f64 / reference as f64;
-        let mut log_term = -(reference as f64) * odds.ln_1p();
-        let mut sum = 0.0;
-        for i in 0..tested {
-            sum += log_term.exp();
-            log_term += ((reference + i) as f64 / (i + 1) as f64 * odds / (1.0 + odds)).ln();
+    let odds = f64::from(ratio.min(f32::MAX)) * tested as f64 / reference as f64;
+    let (share, mut term, mut sum, mut log_scale) = (odds / (1.0 + odds), 1.0, 1.0, 0.0);
+    for i in 1..tested {
+        term *= (reference + i - 1) as f64 / i as f64 * share;
+        sum += term;
+        if sum > 1e200 {
+            (log_scale, term, sum) = (log_scale + f64::ln(sum), term / sum, 1.0);
         }
-        sum
-    };
-    let (mut low, mut high) = (1.0_f64, 1e6);
+    }
+    (reference as f64 * odds.ln_1p() - log_scale - f64::ln(sum)) as f32
+}
+
+/// The ratio of [`surprise`] that noise alone exceeds with probability `rate`.
+pub(super) fn threshold(tested: usize, reference: usize, rate: f64) -> f32 {
+    let (mut low, mut high) = (1.0_f32, 1e6);
     while high > 1.001 * low {
         let middle = (low * high).sqrt();
-        *(if exceeds(middle) > rate { &mut low } else { &mut high }) = middle;
+        let is_low = f64::from(surprise(tested, reference, middle)) < -rate.ln();
+        *(if is_low { &mut low } else { &mut high }) = middle;
     }
-    high as f32
+    high
 }
 
 /// The least noise variance to believe in: 80 dB below all that `symbol` holds. Beneath it lie only

@@ -49,7 +49,7 @@ impl Generator {
         let Scenario { cell, ues, .. } = scenario;
         let numerology = Numerology::of(cell.carrier.bandwidth);
         let (size, subcarriers) = (numerology.fft_size(), cell.carrier.bandwidth.subcarriers());
-        let antennas = ues.iter().map(|ue| ue.ul_ports).max().unwrap_or(1);
+        let antennas = ues.iter().map(|ue| ue.antennas()).max().unwrap_or(1);
         Self {
             numerology,
             subframes: cell.first_subframe.0..cell.first_subframe.0 + cell.subframes as u64,

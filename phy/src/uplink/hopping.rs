@@ -6,7 +6,6 @@ use stti_dsp::base_sequence::Sequence;
 use stti_dsp::gold;
 
 use crate::config::CellConfig;
-use crate::config::uplink::CellUplink;
 
 const SLOTS: usize = 20;
 const SLOT_SYMBOLS: usize = 7;
@@ -23,10 +22,16 @@ pub(crate) struct Hopping {
 }
 
 impl Hopping {
-    /// For SPUCCH, whose n_ID^RS is `identity` (§5.4).
-    pub fn control(cell: &CellUplink, identity: usize) -> Self {
-        let groups = groups(identity, identity % 30, cell.group_hopping);
-        Self { groups, numbers: 0, shifts: shifts(identity as u32) }
+    /// For PUCCH and SPUCCH, whose n_ID^RS is `identity` (§5.4). Only format 4 is wide enough for v.
+    pub fn control(cell: &CellConfig, identity: usize) -> Self {
+        let common = &cell.uplink;
+        let offset = (usize::from(cell.carrier.id.get()) + common.group_assignment) % 30;
+        let numbers = gold::field((identity / 30 * 32 + offset) as u32, 0, SLOTS);
+        Self {
+            groups: groups(identity, identity % 30, common.group_hopping),
+            numbers: if common.sequence_hopping && !common.group_hopping { numbers } else { 0 },
+            shifts: shifts(identity as u32),
+        }
     }
 
     /// For PUSCH, with n_ID^PUSCH and N_ID^csh_DMRS where they are configured (§5.5.2.1.1).
@@ -52,12 +57,17 @@ impl Hopping {
         }
     }
 
+    /// n_cs^cell(n_s, l), before it is reduced modulo 12.
+    pub fn cell_shift(&self, slot: usize, l: usize) -> usize {
+        self.shifts[slot][l].into()
+    }
+
     /// The sequence of symbol `l` of a slot, turned by `shift` twelfths more than the pattern says.
     pub fn sequence(&self, slot: usize, l: usize, shift: usize) -> Sequence {
         Sequence {
             group: self.groups[slot].into(),
             number: (self.numbers >> slot & 1) as usize,
-            cyclic_shift: (usize::from(self.shifts[slot][l]) + shift) % 12,
+            cyclic_shift: (self.cell_shift(slot, l) + shift) % 12,
         }
     }
 }

@@ -16,8 +16,10 @@ pub(crate) enum Kind {
     Data,
     /// One layer's, on every subcarrier or on one `comb` of two. The shift is in twelfths.
     Dmrs { comb: Option<usize>, cyclic_shift: usize },
-    /// Spread so that it is orthogonal to any with another `code`.
-    Control { code: usize },
+    /// A sequence of PUCCH or SPUCCH. In format 1 it may have a `cover` code too.
+    Control { group: usize, cyclic_shift: usize, cover: Option<usize> },
+    /// The data of format 3, which is orthogonal to that with another `cover` code.
+    Covered { cover: usize },
 }
 
 impl Patch {
@@ -34,7 +36,14 @@ impl Patch {
                 Kind::Dmrs { comb, cyclic_shift: one },
                 Kind::Dmrs { comb: theirs, cyclic_shift: two },
             ) => alike && comb == theirs && one != two,
-            (Kind::Control { code: one }, Kind::Control { code: two }) => alike && one != two,
+            (
+                Kind::Control { group, cyclic_shift: one, cover },
+                Kind::Control { group: their_group, cyclic_shift: two, cover: theirs },
+            ) => {
+                let covers_differ = cover.zip(theirs).is_some_and(|(one, two)| one != two);
+                alike && (covers_differ || group == their_group && one != two)
+            }
+            (Kind::Covered { cover: one }, Kind::Covered { cover: two }) => one != two,
             _ => false,
         };
         let overlap = self.prbs.start < other.prbs.end && other.prbs.start < self.prbs.end;

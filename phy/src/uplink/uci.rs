@@ -8,7 +8,7 @@ use stti_dsp::{SimdLevel, Soft, bits, convolutional, reed_muller};
 
 use super::Bits;
 
-const CRC_BITS: usize = Crc::Crc8.bits();
+pub(crate) const CRC_BITS: usize = Crc::Crc8.bits();
 /// The length of the (20, A) code, and its longest message.
 pub(crate) const SHORT_BLOCK: (usize, usize) = (20, 13);
 /// M_i,11 and M_i,12 of TS 36.212 Table 5.2.3.3-1, whose other columns are those of the (32, O) code.
@@ -23,6 +23,9 @@ pub(crate) enum Code {
     /// The even bits in one (32, O) code and the odd bits in another (§5.2.2.6.5, §5.2.3.1A). The
     /// first takes the larger half of the symbols, which have `symbol_bits` each.
     DualBlock { symbol_bits: usize },
+    /// The same two codes, which take turns symbol by symbol in the 48 bits of PUCCH format 3
+    /// (§5.2.3.1).
+    Alternating,
     /// CRC-8 and the tail-biting convolutional code (§5.1.1, §5.1.3.1, §5.1.4.2).
     Convolutional,
 }
@@ -57,6 +60,12 @@ impl Code {
                 let middle = middle(coded_bits, symbol_bits);
                 repeat(block_word(message.iter().step_by(2)), 0, middle);
                 repeat(block_word(message.iter().skip(1).step_by(2)), middle, coded_bits);
+            }
+            Self::Alternating => {
+                let words = [0, 1].map(|half| block_word(message.iter().skip(half).step_by(2)));
+                for symbol in 0..coded_bits / 2 {
+                    bits::write(coded, 2 * symbol, 2, words[symbol % 2] >> (30 - symbol / 2 * 2));
+                }
             }
             Self::Convolutional => {
                 let (mut bytes, length) = ([0; (Bits::MAX_LENGTH + CRC_BITS) / 8], message.len());
@@ -135,6 +144,11 @@ impl Decoder {
                 let bits = (0..length).filter_map(|i| halves[i % 2].0.next()).collect();
                 (bits, halves[0].1 + halves[1].1)
             }
+            Code::Alternating => {
+                let place = |i: usize| i % 24 / 2 * 4 + i / 24 * 2 + i % 2;
+                let halves: [Soft; 48] = array::from_fn(|i| soft[place(i)]);
+                return self.decode(Code::DualBlock { symbol_bits: 2 }, length, &halves);
+            }
             Code::Convolutional => {
                 self.viterbi.decode(length + CRC_BITS, &[soft]);
                 let bytes = self.viterbi.message(0);
@@ -165,7 +179,7 @@ mod tests {
         let mut decoder = Decoder::new(level);
         let short = (1..=SHORT_BLOCK.1).map(|bits| (Code::ShortBlock, bits, SHORT_BLOCK.0));
         let others = (1..200).map(|bits| (Code::for_harq_ack(bits, 6), bits, 6 * (bits + 6)));
-        for (code, length, coded_bits) in short.chain(others) {
+        for (code, length, coded_bits) in short.chain(others).chain([(Code::Alternating, 21, 48)]) {
             let bits: Bits = (0..length).map(|_| rng.random::<bool>()).collect();
             let mut coded = [0xff; 256];
             code.encode(level, &bits, &mut coded, coded_bits);

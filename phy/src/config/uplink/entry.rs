@@ -19,9 +19,10 @@ const MOST_BITS: usize = 960;
 pub(crate) struct EntrySettings {
     subframe: Option<i64>,
     tti: Option<i64>,
-    rnti: Option<i64>,
-    channel: Option<String>,
-    harq_ack_bits: Option<i64>,
+    pub(super) rnti: Option<i64>,
+    pub(super) channel: Option<String>,
+    pub(super) harq_ack_bits: Option<i64>,
+    pub(super) pucch_resource: Option<i64>,
     pub(super) spucch_resource: Option<i64>,
     pub(super) sr_opportunity: Option<bool>,
     pub(super) ri_bits: Option<i64>,
@@ -69,7 +70,8 @@ impl EntrySettings {
         };
         match occasion.channel {
             Channel::Pucch { resource, sr_opportunity } => Self {
-                spucch_resource: unless_zero(resource),
+                pucch_resource: unless_zero(resource).filter(|_| common.tti.is_none()),
+                spucch_resource: unless_zero(resource).filter(|_| common.tti.is_some()),
                 sr_opportunity: sr_opportunity.then_some(true),
                 ..common
             },

@@ -5,6 +5,7 @@ mod cell;
 mod entry;
 mod grant;
 mod link;
+mod pucch;
 mod pucch_entry;
 mod pusch_entry;
 mod schedule;
@@ -13,10 +14,11 @@ mod spusch;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use assign::assign_spucch;
+pub(crate) use assign::assign_control;
 pub(crate) use cell::{CellUplink, CellUplinkSettings};
 pub(crate) use entry::EntrySettings;
 pub(crate) use link::require_link;
+pub(crate) use pucch::{Pucch, PucchSettings};
 pub(crate) use schedule::check_entries;
 pub(crate) use spucch::{Spucch, SpucchSettings};
 pub(crate) use spusch::{Spusch, SpuschSettings};

@@ -37,10 +37,10 @@ pub(crate) fn check_entries(
         let pusch = history.complete(&key, cell, ue, &mut occasion)?;
         let block_bits = pusch.as_ref().map(|pusch| pusch.block_bits);
         let message = settings[index].message(&key, &occasion, block_bits)?;
-        if message.is_some() {
+        if let Some(message) = &message {
             let patches = match &pusch {
                 Some(pusch) => pusch_entry::footprint(pusch),
-                None => pucch_entry::footprint(cell, ue, &occasion),
+                None => pucch_entry::footprint(&key, cell, ue, &occasion, message)?,
             };
             air.occupy(&key, index, &occasion, patches)?;
         }

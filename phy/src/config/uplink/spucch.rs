@@ -1,5 +1,7 @@
 //! The `[ue.spucch]` table.
 
+use std::iter::zip;
+
 use arrayvec::ArrayVec;
 use serde::{Deserialize, Serialize};
 
@@ -7,9 +9,7 @@ use crate::config::CellConfig;
 use crate::config::key::{Checked, Key};
 use crate::time::TtiLength;
 use crate::uplink::hopping::Hopping;
-use crate::uplink::pucch::{Group, SrPeriod};
-
-const SUBSLOT_FORMAT_1: &str = "n1_subslot";
+use crate::uplink::pucch::{Group, Ports, Resource, Set, SrPeriod};
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
@@ -62,15 +62,20 @@ struct Format4Settings {
 #[derive(Clone, Debug)]
 pub(crate) struct Spucch {
     /// The HARQ-ACK resources, indexed by the DCI's SPUCCH resource field.
-    pub sets: ArrayVec<Group, 4>,
-    pub sr: Option<Group>,
+    pub sets: ArrayVec<Set, 4>,
+    /// Empty if there is none.
+    pub sr: Group,
     pub sr_period: SrPeriod,
+    /// The antenna ports of formats 1, 1a and 1b, and those of format 3.
+    pub format1_ports: usize,
+    pub format3_ports: usize,
+    /// It serves the 1 ms PUCCH too.
     pub hopping: Hopping,
 }
 
 impl Spucch {
-    pub fn groups(&self) -> impl Iterator<Item = &Group> {
-        self.sets.iter().chain(&self.sr)
+    pub fn ports(&self) -> usize {
+        self.format1_ports.max(self.format3_ports)
     }
 }
 
@@ -83,16 +88,9 @@ impl SpucchSettings {
         length: TtiLength,
         ue: usize,
     ) -> Checked<Spucch> {
-        for (name, diversity) in [
-            ("two_ports_format1", self.two_ports_format1),
-            ("two_ports_format3", self.two_ports_format3),
-        ] {
-            if diversity == Some(true) {
-                return Err(key.at(name).not_built(true, false));
-            }
-        }
         let identity = self.virtual_cell_id.unwrap_or(cell.carrier.id.get().into());
         let identity = key.at("virtual_cell_id").range(identity, 0..=503)?;
+        let diversity = [self.two_ports_format1, self.two_ports_format3].map(|on| on == Some(true));
 
         let listed = self.set.as_deref().unwrap_or_default();
         if listed.len() > 4 {
@@ -100,30 +98,51 @@ impl SpucchSettings {
             return Err(key.at("set").error(format_args!("has {count} elements; allowed: 1 to 4")));
         }
         let check_set = |(index, set): (usize, &SetSettings)| {
-            let key = key.at("set").item(index);
-            let group = set.check(&key, cell, length)?;
-            key.at("n1_subslot").required(group, "1 to 4 indices from 0 to 1319")
+            set.check(&key.at("set").item(index), cell, length, diversity)
         };
         let sets = listed.iter().enumerate().map(check_set).collect::<Checked<ArrayVec<_, 4>>>()?;
 
         let (key, settings) = (key.at("sr"), self.sr.clone().unwrap_or_default());
-        let sr = settings.resources().check(&key, cell, length)?;
-        if let Some(set) = sets.iter().position(|set| sr.is_some_and(|sr| sr.overlaps(set))) {
-            let reason = format_args!("allowed: indices that set[{set}] does not use");
-            return Err(key
-                .at("n1_subslot")
-                .invalid(settings.n1_subslot.unwrap_or_default(), reason));
+        let sr = settings.resources().check(&key, cell, length, diversity)?.format1;
+        let is_for_sr = |resource| sr.iter().flatten().any(|own| own == resource);
+        if let Some(set) = sets.iter().position(|set| set.format1.iter().flatten().any(is_for_sr)) {
+            return Err(key.error(format_args!("allowed: indices that set[{set}] does not use")));
         }
-        let sr_period = match settings.config_index {
-            None => SrPeriod::once_per_subframe(length, ue),
-            Some(index) => {
-                let last = SrPeriod::table(length).count() - 1;
-                let index = key.at("config_index").range(index, 0..=last)?;
-                SrPeriod::table(length).nth(index).expect("the index is within the table")
-            }
-        };
-        Ok(Spucch { sets, sr, sr_period, hopping: Hopping::control(&cell.uplink, identity) })
+        let [format1_ports, format3_ports] = diversity.map(|on| 1 + usize::from(on));
+        Ok(Spucch {
+            sets,
+            sr,
+            sr_period: sr_period(&key, settings.config_index, length, ue)?,
+            format1_ports,
+            format3_ports,
+            hopping: Hopping::control(cell, identity),
+        })
     }
+}
+
+/// The row `index` of the table for `length`, or else TTI `turn` of every subframe.
+pub(super) fn sr_period(
+    key: &Key,
+    index: Option<i64>,
+    length: TtiLength,
+    turn: usize,
+) -> Checked<SrPeriod> {
+    let Some(index) = index else { return Ok(SrPeriod::once_per_subframe(length, turn)) };
+    let table: Vec<_> = SrPeriod::table(length).collect();
+    Ok(table[key.at("config_index").range(index, 0..=table.len() - 1)?])
+}
+
+/// The resource `index` of one `kind`, whose PRBs must exist.
+pub(super) fn resource(
+    key: &Key,
+    cell: &CellConfig,
+    kind: fn(usize) -> Resource,
+    index: i64,
+    highest: usize,
+) -> Checked<Resource> {
+    let highest = (0..=highest).rfind(|&index| kind(index).fits(cell));
+    let reason = "cell.uplink.n_rb_cqi leaves no PRB for it";
+    key.range(index, 0..=highest.ok_or_else(|| key.invalid(index, reason))?).map(kind)
 }
 
 impl SrSettings {
@@ -134,41 +153,88 @@ impl SrSettings {
 }
 
 impl SetSettings {
-    fn check(&self, key: &Key, cell: &CellConfig, length: TtiLength) -> Checked<Option<Group>> {
-        for (name, index, highest) in [
-            ("n1_slot_hopping", self.n1_slot_hopping, 1319),
-            ("n1_slot_no_hopping", self.n1_slot_no_hopping, 3959),
-            ("n3", self.n3, 549),
-        ] {
-            if let Some(index) = index {
-                key.at(name).range(index, 0..=highest)?;
-                return Err(key.at(name).not_built(index, SUBSLOT_FORMAT_1));
+    /// `diversity` says whether formats 1 and 3 use their second port.
+    fn check(
+        &self,
+        key: &Key,
+        cell: &CellConfig,
+        length: TtiLength,
+        diversity: [bool; 2],
+    ) -> Checked<Set> {
+        let Self { n1_subslot, n1_slot_hopping, n1_slot_no_hopping, n3, n4, port1 } = self.clone();
+        let port0 = PortSettings { n1_subslot, n1_slot_hopping, n1_slot_no_hopping, n3 };
+        let first = port0.check(key, cell, length)?;
+        let second = port1.unwrap_or_default().check(&key.at("port1"), cell, length)?;
+        let mut formats = [Group::new(), Group::new()];
+        for ((group, is_used), (first, second)) in
+            zip(zip(&mut formats, diversity), zip(first, second))
+        {
+            group.extend(first.iter().map(|&resource| Ports::from_iter([resource])));
+            for (ports, resource) in zip(group, second).filter(|_| is_used) {
+                let is_alike =
+                    std::mem::discriminant(&ports[0]) == std::mem::discriminant(&resource);
+                if !is_alike || ports[0] == resource {
+                    let reason = "allowed: the keys of the first port, with other indices";
+                    return Err(key.at("port1").error(reason));
+                }
+                ports.push(resource);
             }
         }
-        if let Some(n4) = &self.n4 {
-            n4.check(&key.at("n4"), cell)?;
-            return Err(key.at("n4").not_built(format_args!("{{ … }}"), SUBSLOT_FORMAT_1));
+        if n4.is_some() && length == TtiLength::Subframe {
+            return Err(key.at("n4").error("needs ul_tti = \"subslot\" or \"slot\""));
         }
-        if self.port1.is_some() {
-            return Err(key.at("port1").not_built(format_args!("{{ … }}"), "one antenna port"));
+        let [format1, mut format3] = formats;
+        let format4 = n4.map(|n4| n4.check(&key.at("n4"), cell)).transpose()?;
+        Ok(Set { format1, format3: format3.pop().unwrap_or_default(), format4 })
+    }
+}
+
+impl PortSettings {
+    /// The resources of format 1, and that of format 3.
+    fn check(
+        &self,
+        key: &Key,
+        cell: &CellConfig,
+        length: TtiLength,
+    ) -> Checked<[Vec<Resource>; 2]> {
+        let in_slots = |name, index: Option<i64>, kind, highest| {
+            let Some(index) = index else { return Ok(None) };
+            let resource = resource(&key.at(name), cell, kind, index, highest)?;
+            let refusal = || key.at(name).invalid(index, "needs ul_tti = \"slot\"");
+            (length == TtiLength::Slot).then_some(Some(resource)).ok_or_else(refusal)
+        };
+        let hopping = in_slots("n1_slot_hopping", self.n1_slot_hopping, Resource::Hopping, 1319)?;
+        let covered =
+            in_slots("n1_slot_no_hopping", self.n1_slot_no_hopping, Resource::Covered, 3959)?;
+        if hopping.is_some() && covered.is_some() {
+            return Err(key.error("allowed: n1_slot_hopping or n1_slot_no_hopping, but not both"));
         }
-        let check = |indices| subslot_group(&key.at("n1_subslot"), indices, cell, length);
-        self.n1_subslot.as_deref().map(check).transpose()
+        let format1 = match &self.n1_subslot {
+            Some(list) => subslot_group(&key.at("n1_subslot"), list, cell, length)?,
+            None => Vec::from_iter(hopping.or(covered)),
+        };
+        Ok([format1, Vec::from_iter(in_slots("n3", self.n3, Resource::Format3, 549)?)])
     }
 }
 
 impl Format4Settings {
-    fn check(&self, key: &Key, cell: &CellConfig) -> Checked<()> {
+    fn check(&self, key: &Key, cell: &CellConfig) -> Checked<Resource> {
         let prbs = cell.carrier.bandwidth.prbs();
         let counts: Vec<_> = [1, 2, 3, 4, 5, 6, 8].into_iter().filter(|&n| n <= prbs).collect();
         let count = key.at("rb_count").required(self.rb_count, "1 to 6, or 8")?;
-        let last = prbs - key.at("rb_count").one_of(count, &counts)?;
+        let count = key.at("rb_count").one_of(count, &counts)?;
+        let last = prbs - count;
         let start = key.at("rb_start").required(self.rb_start, format_args!("0 to {last}"))?;
-        key.at("rb_start").range(start, 0..=last).map(drop)
+        Ok(Resource::Format4 { start: key.at("rb_start").range(start, 0..=last)?, count })
     }
 }
 
-fn subslot_group(key: &Key, list: &[i64], cell: &CellConfig, length: TtiLength) -> Checked<Group> {
+fn subslot_group(
+    key: &Key,
+    list: &[i64],
+    cell: &CellConfig,
+    length: TtiLength,
+) -> Checked<Vec<Resource>> {
     if length != TtiLength::Subslot {
         return Err(key.invalid(list, "needs ul_tti = \"subslot\""));
     }
@@ -184,5 +250,5 @@ fn subslot_group(key: &Key, list: &[i64], cell: &CellConfig, length: TtiLength) 
     if (1..indices.len()).any(|place| indices[..place].contains(&indices[place])) {
         return Err(key.invalid(list, "allowed: indices that all differ"));
     }
-    Ok(Group::new(row, indices.iter().map(|index| index % 12)))
+    Ok(indices.into_iter().map(Resource::Subslot).collect())
 }

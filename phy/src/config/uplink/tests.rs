@@ -45,9 +45,11 @@ fn bad_tables_are_refused_with_key_value_and_range() {
             "spucch.set[0].n1_subslot[0] = 600: allowed: 0 to 599",
         ),
         ("spucch.set = [{ n1_subslot = [3, 3] }]", "spucch.set[0].n1_subslot = [3, 3]: allowed"),
-        ("spucch.set = [{}]", "spucch.set[0].n1_subslot: missing"),
-        ("spucch.set = [{ n3 = 550 }]", "spucch.set[0].n3 = 550: allowed: 0 to 549"),
-        ("spucch.set = [{ n3 = 5 }]", "spucch.set[0].n3 = 5: valid, but not implemented"),
+        ("pucch.n2 = 0", "pucch.n2 = 0: needs cell.uplink.n_rb_cqi"),
+        ("pucch.n3 = [0, 250]", "pucch.n3[1] = 250: allowed: 0 to 249"),
+        ("pucch.sr.config_index = 158", "pucch.sr.config_index = 158: allowed: 0 to 157"),
+        ("spucch.set = [{ n3 = 550 }]", "spucch.set[0].n3 = 550: allowed: 0 to 249"),
+        ("spucch.set = [{ n3 = 5 }]", "spucch.set[0].n3 = 5: needs ul_tti = \"slot\""),
         ("spucch.sr.config_index = 123", "spucch.sr.config_index = 123: allowed: 0 to 122"),
         ("spusch.beta_ack_index = [1]", "spusch.beta_ack_index = [1]: allowed: a list of 2"),
         ("spusch.ifdma = true", "spusch.ifdma = true: valid, but not implemented"),
@@ -65,7 +67,9 @@ fn bad_entries_are_refused_with_key_value_and_range() {
         (entry(3, 0, "spucch", ""), "[0].rnti = 3: allowed: that of a [[ue]], [1, 2]"),
         (entry(1, 6, "spucch", ""), "[0].tti = 6: allowed: 0 to 5"),
         (entry(1, 0, "spucch", ""), "[0].harq_ack_bits = 0: an SPUCCH needs"),
-        (entry(1, 0, "spucch", "harq_ack_bits = 3"), "[0].harq_ack_bits = 3: valid, but not"),
+        (entry(1, 1, "spucch", "harq_ack_bits = 185"), "[0].harq_ack_bits = 185: the format and"),
+        (entry(1, 0, "pucch", "harq_ack_bits = 23"), "[0].harq_ack_bits = 23: the format and"),
+        (entry(1, 0, "pucch", "cqi_bits = 4"), "[0].cqi_bits = 4: needs pucch.n2"),
         (
             entry(1, 0, "spucch", "harq_ack_bits = 2\nsend.harq_ack = \"1\""),
             "[0].send.harq_ack = \"1\"",
@@ -106,23 +110,23 @@ fn a_retransmission_keeps_the_first_size_and_the_latest_modulation() {
 #[test]
 fn assigned_resources_do_not_clash() {
     let named = "spucch.set = [{ n1_subslot = [1, 7] }]";
+    let slots =
+        &*[7, 8, 9].map(|rnti| format!("[[ue]]\ndl_tti = 'slot'\nrnti = {rnti}\n")).concat();
     for (prbs, count, last_table, free) in [
         (50, 1, "", 1..49),
         (50, 16, named, 9..41),
         (25, 16, "", 4..21),
         (15, 16, "", 3..12),
-        (6, 16, "", 3..3),
+        (6, 16, "", 0..0),
+        (25, 4, slots, 4..21),
+        (25, 2, "spucch.two_ports_format1 = true", 2..23),
     ] {
-        let scenario = check(prbs, &(ues(count) + last_table)).unwrap();
-        for (index, ue) in scenario.ues.iter().enumerate() {
-            assert!(!ue.spucch.sr.unwrap().overlaps(&ue.spucch.sets[0]));
-            for other in scenario.ues[..index].iter().flat_map(|other| other.spucch.groups()) {
-                assert!(ue.spucch.groups().all(|group| !group.overlaps(other)));
-            }
-        }
-        assert_eq!(pusch_prbs(&scenario.cell, &scenario.ues), free);
+        let Scenario { cell, ues, .. } = check(prbs, &(ues(count) + last_table)).unwrap();
+        assert_eq!(require_link(&cell, &ues), Ok(()));
+        assert_eq!(pusch_prbs(&cell, &ues), free);
     }
-    assert_eq!(check(6, &ues(19)).unwrap_err().key(), "ue[18].spucch");
+    let Scenario { cell, ues, .. } = check(6, &ues(19)).unwrap();
+    assert_eq!(require_link(&cell, &ues).unwrap_err().key(), "ue[18].spucch");
 }
 
 #[test]
@@ -143,12 +147,12 @@ fn sr_occasions_follow_the_table() {
 }
 
 #[test]
-fn a_link_needs_subslots_and_resources_of_its_own() {
+fn a_link_needs_equal_lengths_and_resources_of_its_own() {
     let link = |table: &str| {
         let scenario = check(25, &(ues(1) + table)).unwrap();
         require_link(&scenario.cell, &scenario.ues).map_err(|error| error.key().to_owned())
     };
-    assert_eq!(link(""), Ok(()));
+    assert_eq!(link("ul_tm = 2\n[[ue]]\ndl_tti = 'slot'\nrnti = 2"), Ok(()));
     assert_eq!(link("ul_tti = \"slot\""), Err("ue[0].ul_tti".to_owned()));
     assert_eq!(link("spucch.sr.n1_subslot = [0]"), Err("ue[0].spucch".to_owned()));
     let sr = "spucch.sr.n1_subslot = [0, 6]";

@@ -32,10 +32,10 @@ impl Sender {
             level,
             numerology,
             transmitter: Transmitter::new(level, cell, ue),
-            grid: Grid::new(ue.ul_ports, subcarriers),
+            grid: Grid::new(ue.antennas(), subcarriers),
             filled: (Subframe(0), 0),
             modulator: Modulator::new(level, Link::Uplink, numerology.fft_size(), subcarriers),
-            samples: Planes::new(ue.ul_ports, numerology.subframe_samples()),
+            samples: Planes::new(ue.antennas(), numerology.subframe_samples()),
             oscillator: (0, 0.0),
         }
     }

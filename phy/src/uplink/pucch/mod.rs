@@ -1,14 +1,24 @@
-//! Subslot SPUCCH formats 1, 1a and 1b, which speak by choosing one cyclic shift of a sequence
-//! (TS 36.211 §5.4A.2.2).
+//! The control channels: SPUCCH in subslots and slots, and PUCCH formats 1 to 3 (TS 36.211 §5.4,
+//! §5.4A).
+//!
+//! A [`Plan`] says what a UE may send in an occasion and on which [`Resource`]s, and a [`Layout`]
+//! turns one slot of a resource into a waveform. The receiver finds the likeliest message, and then
+//! asks how often noise would have matched the waveform of some message as well.
 
-mod detect;
+mod coding;
+mod equalize;
 mod layout;
+mod plan;
+mod receive;
 mod refusal;
 mod resources;
+mod survey;
 mod transmit;
+mod wide;
 
-pub(super) use detect::Receiver;
-pub(crate) use layout::Layout;
+pub(crate) use layout::{Layout, Resource, patches};
+pub(crate) use plan::Plan;
+pub(super) use receive::Receiver;
 pub(crate) use refusal::Refusal;
-pub(crate) use resources::{Choices, Group, SrPeriod, is_sr_occasion, pusch_prbs};
+pub(crate) use resources::{Group, Ports, Set, SrPeriod, is_sr_occasion, pusch_prbs, resources};
 pub(super) use transmit::Transmitter;

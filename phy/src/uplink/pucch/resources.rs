@@ -1,95 +1,54 @@
-//! Which resource means what, and when (TS 36.213 §7.3.1, §10.1.2.1, §10.1.5).
+//! The resources that a UE is given, and when it may ask for more (TS 36.213 §10.1.2, §10.1.5).
 
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
 
-use super::Refusal;
-use crate::config::uplink::Spucch;
+use super::Resource;
 use crate::config::{CellConfig, UeConfig};
 use crate::time::{Tti, TtiLength};
-use crate::uplink::{Bits, Channel, Occasion};
 
-/// Up to four resources n_SPUCCH^(1) = 12 · row + shift, which share their PRBs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Group {
-    /// m.
-    row: usize,
-    shifts: [Option<u8>; 4],
+/// The resource of each antenna port.
+pub(crate) type Ports = ArrayVec<Resource, 2>;
+
+/// For formats 1, 1a and 1b: up to four resources in subslots, where the bits choose, or else one.
+pub(crate) type Group = ArrayVec<Ports, 4>;
+
+/// One element of SPUCCH-Set.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Set {
+    pub format1: Group,
+    /// Empty unless format 3 is configured.
+    pub format3: Ports,
+    pub format4: Option<Resource>,
 }
 
-impl Group {
-    pub fn new(row: usize, mut shifts: impl Iterator<Item = usize>) -> Self {
-        Self { row, shifts: std::array::from_fn(|_| shifts.next().map(|shift| shift as u8)) }
+/// Every resource that `ue` may use, some of them more than once.
+pub(crate) fn resources(cell: &CellConfig, ue: &UeConfig) -> Vec<Resource> {
+    let (short, long) = (&ue.spucch, &ue.pucch);
+    let mut all: Vec<_> = short.sr.iter().flatten().copied().collect();
+    for set in &short.sets {
+        all.extend(set.format1.iter().flatten().chain(&set.format3).chain(&set.format4));
     }
-
-    pub fn overlaps(&self, other: &Self) -> bool {
-        let shared = |shift: &Option<u8>| shift.is_some() && other.shifts.contains(shift);
-        self.row == other.row && self.shifts.iter().any(shared)
-    }
-
-    /// Whether it has the elements of `row` on a carrier of `prbs`. Rows that run past the middle of
-    /// the band meet those that come from the other edge.
-    pub fn lies_in(&self, row: usize, prbs: usize) -> bool {
-        self.row == row || self.row + row == 2 * prbs - 1
-    }
+    let dynamic = long.harq_ack_offset.map(|first| first..first + cell.uplink.most_cces);
+    all.extend(dynamic.into_iter().flatten().map(Resource::Covered));
+    all.extend(long.sr.iter().chain(&long.format2).chain(&long.format3));
+    all.retain(|resource| resource.fits(cell));
+    all
 }
 
-/// The PRBs between the SPUCCH resources of all `ues`.
+/// The longest run of PRBs that no control resource of `ues` touches.
 pub(crate) fn pusch_prbs(cell: &CellConfig, ues: &[UeConfig]) -> Range<usize> {
-    let prbs = cell.carrier.bandwidth.prbs();
-    let groups = ues.iter().flat_map(|ue| ue.spucch.groups());
-    let depths = groups.map(|group| (group.row / 2 + 1).min(prbs - group.row / 2));
-    let edge = depths.max().unwrap_or(0);
-    edge..edge.max(prbs - edge)
-}
-
-/// One thing that a UE can say, and the resource that says it.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Choice {
-    pub harq_ack: Bits,
-    pub sr: bool,
-    pub row: usize,
-    pub shift: usize,
-}
-
-/// Everything but silence that a UE can say in one occasion (Tables 7.3.1-0A, -0B, 10.1.2.1-4, -5).
-#[derive(Clone, Debug)]
-pub(crate) struct Choices(ArrayVec<Choice, 8>);
-
-impl Choices {
-    pub fn of(ue: &UeConfig, occasion: &Occasion) -> Result<Self, Refusal> {
-        let Channel::Pucch { resource, sr_opportunity } = occasion.channel else {
-            return Err(Refusal::Empty);
-        };
-        Self::new(&ue.spucch, occasion.harq_ack_bits, resource, sr_opportunity)
-    }
-
-    pub fn new(
-        config: &Spucch,
-        harq_ack_bits: usize,
-        resource: usize,
-        sr_opportunity: bool,
-    ) -> Result<Self, Refusal> {
-        if harq_ack_bits > 2 {
-            return Err(Refusal::HarqAckBits);
+    let mut taken = vec![false; cell.carrier.bandwidth.prbs()];
+    for ue in ues {
+        for resource in resources(cell, ue) {
+            let stays = ue.ul_tti == TtiLength::Subslot && resource.is_wide();
+            let sides = resource.sides(cell).into_iter().take(if stays { 1 } else { 2 });
+            sides.for_each(|prbs| taken[prbs].fill(true));
         }
-        let without_sr = (harq_ack_bits > 0).then_some((config.sets.get(resource), false));
-        let with_sr = sr_opportunity.then_some((config.sr.as_ref(), true));
-        let mut choices = ArrayVec::new();
-        for (group, sr) in without_sr.into_iter().chain(with_sr) {
-            let group = group.ok_or(Refusal::Resources)?;
-            for (harq_ack, shift) in Bits::all(harq_ack_bits).zip(group.shifts) {
-                let shift = shift.ok_or(Refusal::Resources)?.into();
-                choices.push(Choice { harq_ack, sr, row: group.row, shift });
-            }
-        }
-        if choices.is_empty() { Err(Refusal::Empty) } else { Ok(Self(choices)) }
     }
-
-    pub fn iter(&self) -> std::slice::Iter<'_, Choice> {
-        self.0.iter()
-    }
+    let run = |start| start..start + taken[start..].iter().take_while(|&&taken| !taken).count();
+    (0..taken.len()).map(run).rev().max_by_key(Range::len).unwrap_or_default()
 }
 
 /// SR_PERIODICITY and N_OFFSET,SR, in TTIs.
@@ -116,8 +75,11 @@ impl SrPeriod {
     }
 }
 
-/// Whether `ue` may send a scheduling request in `tti`, which has the length of its uplink TTIs.
+/// Whether `ue` may send a scheduling request in the uplink TTI `tti`, be it short or a subframe.
 pub(crate) fn is_sr_occasion(ue: &UeConfig, tti: Tti) -> bool {
-    let SrPeriod { period, offset } = ue.spucch.sr_period;
-    ue.spucch.sr.is_some() && tti.count() % period == offset
+    let (has_resource, SrPeriod { period, offset }) = match tti.length() {
+        TtiLength::Subframe => (ue.pucch.sr.is_some(), ue.pucch.sr_period),
+        length => (length == ue.ul_tti && !ue.spucch.sr.is_empty(), ue.spucch.sr_period),
+    };
+    has_resource && tti.count() % period == offset
 }

@@ -108,7 +108,7 @@ fn hopping_patterns_match() {
     let cell = scenario("id = 0\nn_rb = 6\nuplink.group_hopping = true", "").cell;
     for case in interop_cases("ul_hopping.json") {
         let id = case["cell_id"].as_u64().unwrap() as usize;
-        let hopping = Hopping::control(&cell.uplink, id);
+        let hopping = Hopping::control(&cell, id);
         for (slot, l) in (0..20).flat_map(|slot| (0..7).map(move |l| (slot, l))) {
             let sequence = hopping.sequence(slot, l, 0);
             assert_eq!(json!((sequence.group + 30 - id % 30) % 30), case["f_gh"][slot]);
