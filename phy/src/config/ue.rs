@@ -8,7 +8,7 @@ use super::downlink::reliability::RepetitionSettings;
 use super::downlink::spdcch::SetSettings;
 use super::downlink::{GrantOptions, UeDownlink};
 use super::key::{Checked, Key};
-use super::uplink::{Pucch, PucchSettings, Spucch, SpucchSettings, Spusch, SpuschSettings};
+use super::uplink::{Pucch, PucchSettings, PuschSettings, Spucch, SpucchSettings, Spusch, SpuschSettings};
 use crate::Duplex;
 use crate::procedure::Timeline;
 use crate::time::TtiLength;
@@ -59,6 +59,7 @@ pub(crate) struct UeSettings {
     pucch: Option<PucchSettings>,
     spucch: Option<SpucchSettings>,
     spusch: Option<SpuschSettings>,
+    pusch: Option<PuschSettings>,
 }
 
 /// A checked `[[ue]]` table.
@@ -133,8 +134,8 @@ impl UeSettings {
         let allowed: &[usize] = if ul_tm == 1 { &[1] } else { &[2, 4] };
         let ul_ports = key.at("ul_ports").one_of(self.ul_ports.unwrap_or(ul_tm as i64), allowed)?;
         let spucch = self.spucch.clone().unwrap_or_default();
-        let spusch =
-            self.spusch.clone().unwrap_or_default().check(&key.at("spusch"), cell, ul_tti)?;
+        let pusch = self.pusch.clone().unwrap_or_default();
+        let spusch = self.spusch.clone().unwrap_or_default().check(&key, cell, ul_tti, &pusch)?;
         let grants = GrantOptions {
             tti_length: ul_tti,
             ports: ul_ports,

@@ -1,4 +1,4 @@
-//! Formats 7-0A and 7-0B as the uplink's typed [`Grant`].
+//! Formats 0, 7-0A and 7-0B as the uplink's typed [`Grant`].
 
 use super::Field::*;
 use super::{Allocation, Dci, Fields, Layout};
@@ -29,6 +29,7 @@ impl Grant {
         layout.pack(Allocation::localized(self.rb_start, self.rb_count), fields)
     }
 
+    /// `None` for frequency hopping and for two clusters, which only format 0 can ask for.
     pub(crate) fn unpack(dci: &Dci) -> Option<Self> {
         let Allocation::Blocks { start: rb_start, count: rb_count, .. } = dci.allocation else {
             return None;

@@ -5,21 +5,24 @@ use std::ops::Range;
 use stti_dsp::transform_precoding::is_valid_width;
 
 use crate::config::{CellConfig, UeConfig};
+use crate::time::TtiLength;
 
-/// The fields of DCI formats 7-0A and 7-0B (TS 36.212 §5.3.3.1.15, §5.3.3.1.16).
+/// The fields of DCI formats 0, 7-0A and 7-0B (TS 36.212 §5.3.3.1.1, §5.3.3.1.15, §5.3.3.1.16).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Grant {
     /// Includes the UE's allocation offset.
     pub rb_start: usize,
     pub rb_count: usize,
     pub mcs: usize,
+    /// Format 0 does not carry it; there it follows from the subframe.
     pub harq: usize,
     pub ndi: bool,
+    /// Formats 7 only.
     pub rv: usize,
     pub tpc: usize,
     /// The row of TS 36.211 Table 5.5.2.1.2-1. Subslots only.
     pub dmrs_pattern: usize,
-    /// The row of TS 36.211 Table 5.5.2.1.1-4.
+    /// The row of TS 36.211 Table 5.5.2.1.1-4, or in format 0 of Table 5.5.2.1.1-1.
     pub cyclic_shift: usize,
     pub ul_index: usize,
     pub dai: usize,
@@ -39,8 +42,17 @@ pub(crate) struct Initial {
     pub mcs: usize,
     pub rb_count: usize,
     pub data_symbols: usize,
+    pub layers: usize,
+    pub in_uppts: bool,
     /// The latest MCS below 29, whose modulation MCS 29 to 31 keep.
     pub latest_mcs: usize,
+}
+
+impl Initial {
+    /// On one layer, in a normal subframe.
+    pub fn new(mcs: usize, rb_count: usize, data_symbols: usize) -> Self {
+        Self { mcs, rb_count, data_symbols, layers: 1, in_uppts: false, latest_mcs: mcs }
+    }
 }
 
 /// The resource block assignments of one UE (TS 36.213 §8.1.1).
@@ -52,8 +64,16 @@ pub(crate) struct Allocations {
 }
 
 impl Allocations {
+    /// For the UE's own uplink TTI length.
     pub fn new(cell: &CellConfig, ue: &UeConfig) -> Self {
+        Self::of_length(cell, ue, ue.ul_tti)
+    }
+
+    pub fn of_length(cell: &CellConfig, ue: &UeConfig, length: TtiLength) -> Self {
         let prbs = cell.carrier.bandwidth.prbs();
+        if length == TtiLength::Subframe {
+            return Self { prbs, step: 1, offset: 0 };
+        }
         Self { prbs, step: if prbs > 15 { 4 } else { 1 }, offset: ue.spusch.allocation_offset }
     }
 

@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::key::{Checked, ConfigError, Key};
 use crate::config::{CellConfig, UeConfig};
-use crate::time::{Tti, TtiLength};
+use crate::time::TtiLength;
 use crate::uplink::pusch::{self, Refusal};
-use crate::uplink::{Allocations, Grant, Initial};
+use crate::uplink::{Allocations, Grant, Initial, Occasion};
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
@@ -28,6 +28,7 @@ pub(super) struct GrantSettings {
     ul_index: Option<i64>,
     dai: Option<i64>,
     srs_request: Option<i64>,
+    hopping: Option<i64>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -36,6 +37,9 @@ pub(super) struct InitialSettings {
     mcs: Option<i64>,
     rb_count: Option<i64>,
     data_symbols: Option<i64>,
+    layers: Option<i64>,
+    uppts: Option<bool>,
+    latest_mcs: Option<i64>,
 }
 
 /// A value that is left out where it is the default, zero.
@@ -49,21 +53,29 @@ fn required(key: &Key, value: Option<i64>, low: usize, high: usize) -> Checked<u
 
 impl GrantSettings {
     /// Checks each field alone. [`explain`] words what is wrong with them together.
-    pub fn check(&self, key: &Key, cell: &CellConfig, ue: &UeConfig) -> Checked<Grant> {
-        let name = if ue.ul_tm == 1 { "7-0A" } else { "7-0B" };
-        let format = key.at("format").required(self.format.as_deref(), format_args!("{name:?}"))?;
-        key.at("format").word(Some(format), &[(name, ())])?;
+    pub fn check(
+        &self,
+        key: &Key,
+        cell: &CellConfig,
+        ue: &UeConfig,
+        length: TtiLength,
+    ) -> Checked<Grant> {
+        let is_short = length != TtiLength::Subframe;
+        let (name, ports) = match (is_short, ue.ul_tm) {
+            (false, _) => ("0", 1),
+            (true, 1) => ("7-0A", 1),
+            (true, _) => ("7-0B", ue.ul_ports),
+        };
+        key.at("format").word(self.format.as_deref(), &[(name, ())])?;
 
         let field = |name, value: Option<i64>, highest| -> Checked<usize> {
             key.at(name).range(value.unwrap_or(0), 0..=highest)
         };
         let flag = |name, value| field(name, value, 1).map(|bit| bit == 1);
-        let subslot = usize::from(ue.ul_tti == TtiLength::Subslot);
-        let precoders = match ue.ul_ports {
-            1 => 0,
-            2 => 7,
-            _ => 63,
-        };
+        let (short, subslot) = (usize::from(is_short), usize::from(length == TtiLength::Subslot));
+        if field("hopping", self.hopping, 1 - short)? == 1 {
+            return Err(key.at("hopping").not_built(1, "0, without frequency hopping"));
+        }
         let prbs = cell.carrier.bandwidth.prbs();
         Ok(Grant {
             rb_start: required(&key.at("rb_start"), self.rb_start, 0, prbs - 1)?,
@@ -71,23 +83,23 @@ impl GrantSettings {
             mcs: required(&key.at("mcs"), self.mcs, 0, 31)?,
             harq: field("harq", self.harq, 15)?,
             ndi: flag("ndi", self.ndi)?,
-            rv: field("rv", self.rv, 3)?,
+            rv: field("rv", self.rv, 3 * short)?,
             tpc: field("tpc", self.tpc, 3)?,
             dmrs_pattern: field("dmrs_pattern", self.dmrs_pattern, 3 * subslot)?,
-            cyclic_shift: field("cyclic_shift", self.cyclic_shift, 1)?,
+            cyclic_shift: field("cyclic_shift", self.cyclic_shift, if is_short { 1 } else { 7 })?,
             ul_index: field("ul_index", self.ul_index, 3)?,
             dai: field("dai", self.dai, 3)?,
             csi_request: flag("csi_request", self.csi_request)?,
-            srs_request: flag("srs_request", self.srs_request)?,
+            srs_request: field("srs_request", self.srs_request, if ports > 1 { 3 } else { 1 })?
+                != 0,
             beta_offset: field("beta_offset", self.beta_offset, subslot)?,
-            cyclic_shift_table: flag("cyclic_shift_table", self.cyclic_shift_table)?,
-            precoding: field("precoding", self.precoding, precoders)?,
+            cyclic_shift_table: field("cyclic_shift_table", self.cyclic_shift_table, short)? == 1,
+            precoding: field("precoding", self.precoding, pusch::last_precoding(ports))?,
         })
     }
 
     pub fn of(grant: &Grant) -> Self {
         Self {
-            format: Some("7-0A".to_owned()),
             rb_start: Some(grant.rb_start as i64),
             rb_count: Some(grant.rb_count as i64),
             mcs: Some(grant.mcs as i64),
@@ -104,21 +116,61 @@ impl GrantSettings {
             ul_index: unless_zero(grant.ul_index),
             dai: unless_zero(grant.dai),
             srs_request: unless_zero(grant.srs_request.into()),
+            ..Self::default()
         }
     }
 }
 
 impl InitialSettings {
-    pub fn check(&self, key: &Key, cell: &CellConfig, ue: &UeConfig) -> Checked<Initial> {
+    /// What the table leaves out is taken from `earlier`, the process's block, if that agrees with the
+    /// rest. Otherwise the block has had `layers` all along.
+    pub fn check(
+        &self,
+        key: &Key,
+        (cell, ue): (&CellConfig, &UeConfig),
+        length: TtiLength,
+        layers: usize,
+        earlier: Option<Initial>,
+    ) -> Checked<Initial> {
         let mcs = required(&key.at("mcs"), self.mcs, 0, 28)?;
-        let counts: Vec<_> = Allocations::new(cell, ue).counts().collect();
+        let counts: Vec<_> = Allocations::of_length(cell, ue, length).counts().collect();
         let rb_count = key.at("rb_count").required(self.rb_count, format_args!("{counts:?}"))?;
-        let (fewest, most) = if ue.ul_tti == TtiLength::Subslot { (1, 3) } else { (5, 6) };
+        let rb_count = key.at("rb_count").one_of(rb_count, &counts)?;
+        let (normal, ports) = match length {
+            TtiLength::Subslot => (1..=3, ue.ul_ports),
+            TtiLength::Slot => (5..=6, ue.ul_ports),
+            TtiLength::Subframe => (11..=12, 1),
+        };
+        let uppts = ue.spusch.uppts_symbols.filter(|_| cell.tdd.is_some());
+        let allowed: Vec<_> = match self.uppts {
+            Some(true) if uppts.is_none() => {
+                return Err(key.at("uppts").invalid(true, Refusal::Uppts));
+            }
+            Some(true) => uppts.into_iter().collect(),
+            Some(false) => normal.clone().collect(),
+            None => uppts
+                .into_iter()
+                .filter(|count| !normal.contains(count))
+                .chain(normal.clone())
+                .collect(),
+        };
+        let data_symbols =
+            key.at("data_symbols").required(self.data_symbols, format_args!("{allowed:?}"))?;
+        let data_symbols = key.at("data_symbols").one_of(data_symbols, &allowed)?;
+
+        let in_uppts = !normal.contains(&data_symbols);
+        let alone = Initial { layers, in_uppts, ..Initial::new(mcs, rb_count, data_symbols) };
+        let agrees =
+            |it: &Initial| (it.mcs, it.rb_count, it.data_symbols) == (mcs, rb_count, data_symbols);
+        let default = earlier.filter(agrees).unwrap_or(alone);
+        let optional = |name, value: Option<i64>, allowed, default| {
+            value.map_or(Ok(default), |value| key.at(name).range(value, allowed))
+        };
         Ok(Initial {
-            mcs,
-            rb_count: key.at("rb_count").one_of(rb_count, &counts)?,
-            data_symbols: required(&key.at("data_symbols"), self.data_symbols, fewest, most)?,
-            latest_mcs: mcs,
+            layers: optional("layers", self.layers, 1..=ports, default.layers)?,
+            in_uppts: self.uppts.unwrap_or(default.in_uppts),
+            latest_mcs: optional("latest_mcs", self.latest_mcs, 0..=28, default.latest_mcs)?,
+            ..alone
         })
     }
 
@@ -127,6 +179,9 @@ impl InitialSettings {
             mcs: Some(initial.mcs as i64),
             rb_count: Some(initial.rb_count as i64),
             data_symbols: Some(initial.data_symbols as i64),
+            layers: Some(initial.layers as i64),
+            uppts: initial.in_uppts.then_some(true),
+            latest_mcs: (initial.latest_mcs != initial.mcs).then_some(initial.latest_mcs as i64),
         }
     }
 }
@@ -136,10 +191,11 @@ pub(super) fn explain(
     refusal: Refusal,
     entry: &Key,
     allocations: Allocations,
-    tti: Tti,
+    occasion: &Occasion,
     grant: &Grant,
 ) -> ConfigError {
     let key = |name| entry.at("grant").at(name);
+    let Occasion { tti, harq_ack_bits, ri_bits, cqi_bits, .. } = *occasion;
     match refusal {
         Refusal::Allocation if allocations.counts().any(|count| count == grant.rb_count) => {
             let fitting = allocations.all().filter(|prbs| prbs.len() == grant.rb_count);
@@ -150,11 +206,21 @@ pub(super) fn explain(
             key("dmrs_pattern").outside(grant.dmrs_pattern, pusch::dmrs_patterns(tti))
         }
         Refusal::NoInitial => key("mcs").invalid(grant.mcs, "needs `initial`; allowed: 0 to 28"),
-        Refusal::Ports => key("format").not_built("7-0B", "\"7-0A\", with ul_tm = 1"),
-        Refusal::Csi => key("csi_request").not_built(1, 0),
+        Refusal::BlockSize => key("mcs").invalid(grant.mcs, refusal),
+        Refusal::CsiLayers => key("precoding").invalid(grant.precoding, refusal),
         Refusal::Ifdma => key("cyclic_shift_table").invalid(1, "needs ifdma = true; allowed: 0"),
         Refusal::NoDmrs | Refusal::DmrsPromised => {
             key("dmrs_pattern").invalid(grant.dmrs_pattern, refusal)
+        }
+        Refusal::Uppts => entry.at("subframe").error(refusal),
+        Refusal::ControlInUppts if harq_ack_bits > 0 => {
+            entry.at("harq_ack_bits").invalid(harq_ack_bits, refusal)
+        }
+        Refusal::ControlInUppts | Refusal::CsiUnrequested if ri_bits > 0 => {
+            entry.at("ri_bits").invalid(ri_bits, refusal)
+        }
+        Refusal::ControlInUppts | Refusal::CsiUnrequested | Refusal::NoReport => {
+            entry.at("cqi_bits").invalid(cqi_bits, refusal)
         }
         _ => entry.error(refusal),
     }

@@ -21,4 +21,4 @@ pub(crate) use link::require_link;
 pub(crate) use pucch::{Pucch, PucchSettings};
 pub(crate) use schedule::check_entries;
 pub(crate) use spucch::{Spucch, SpucchSettings};
-pub(crate) use spusch::{Spusch, SpuschSettings};
+pub(crate) use spusch::{PuschSettings, Spusch, SpuschSettings};

@@ -5,12 +5,13 @@ use super::grant::explain;
 use crate::config::key::{Checked, Key};
 use crate::config::{CellConfig, UeConfig};
 use crate::procedure::HARQ_PROCESSES;
-use crate::time::Tti;
-use crate::uplink::patch::{Kind, Patch};
-use crate::uplink::pusch::{DmrsSharing, Refusal};
+use crate::time::{Tti, TtiLength};
+use crate::uplink::patch::Patch;
+use crate::uplink::pusch::{self, DmrsSharing, Refusal};
 use crate::uplink::{Allocations, Channel, Initial, Occasion, Transmission};
 
 impl EntrySettings {
+    /// The grant, field by field. [`History::complete`] checks the rest.
     pub(super) fn pusch(
         &self,
         key: &Key,
@@ -27,17 +28,8 @@ impl EntrySettings {
         let grant = self.grant.as_ref();
         let grant =
             key.at("grant").required(grant, "a table with format, rb_start, rb_count, mcs")?;
-        let grant = grant.check(&key.at("grant"), cell, ue)?;
-        let initial = self.initial.as_ref().map(|first| first.check(&key.at("initial"), cell, ue));
-        let initial = initial.transpose()?;
-        Transmission::new(cell, ue, tti, &grant, initial)
-            .map_err(|refusal| explain(refusal, key, Allocations::new(cell, ue), tti, &grant))?;
-        for (name, bits) in [("ri_bits", self.ri_bits), ("cqi_bits", self.cqi_bits)] {
-            if let Some(bits) = bits.filter(|&bits| bits != 0) {
-                return Err(key.at(name).invalid(bits, "needs csi_request = 1; allowed: 0"));
-            }
-        }
-        Ok(Channel::Pusch { grant, initial, shared_dmrs: None })
+        let grant = grant.check(&key.at("grant"), cell, ue, tti.length())?;
+        Ok(Channel::Pusch { grant, initial: None, shared_dmrs: None })
     }
 }
 
@@ -45,7 +37,8 @@ impl EntrySettings {
 #[derive(Clone, Default)]
 pub(super) struct History {
     dmrs: DmrsSharing,
-    blocks: [Option<Block>; HARQ_PROCESSES],
+    /// Those of short TTIs, and those of subframes.
+    blocks: [[Option<Block>; HARQ_PROCESSES]; 2],
 }
 
 #[derive(Clone, Copy)]
@@ -56,45 +49,57 @@ struct Block {
 }
 
 impl History {
-    /// Adds to a PUSCH occasion the DMRS that it borrows and the block that it repeats.
+    /// Adds to the PUSCH occasion of `entry` the block that it repeats and the DMRS that it borrows.
     pub fn complete(
         &mut self,
         key: &Key,
+        entry: &EntrySettings,
         cell: &CellConfig,
         ue: &UeConfig,
         occasion: &mut Occasion,
     ) -> Checked<Option<Transmission>> {
-        let tti = occasion.tti;
-        let is_control = matches!(occasion.channel, Channel::Pucch { .. });
-        let Channel::Pusch { grant, initial, shared_dmrs } = &mut occasion.channel else {
-            if is_control && self.dmrs.promised_in(tti) {
+        let (listed, length) = (*occasion, occasion.tti.length());
+        let Channel::Pusch { grant, .. } = listed.channel else {
+            if matches!(listed.channel, Channel::Pucch { .. }) && self.dmrs.promised_in(listed.tti)
+            {
                 return Err(key.at("channel").invalid("spucch", Refusal::DmrsPromised));
             }
             return Ok(None);
         };
-        let refuse = |refusal| explain(refusal, key, Allocations::new(cell, ue), tti, grant);
-        let mut pusch = Transmission::new(cell, ue, tti, grant, *initial).map_err(refuse)?;
-
-        // The same process, indicator and size make a retransmission (TS 36.321 §5.4.2.1).
-        let (block, bits) = (&mut self.blocks[grant.harq], pusch.block_bits);
-        if let Some(earlier) = block.filter(|block| (block.ndi, block.bits) == (grant.ndi, bits)) {
-            let latest_mcs = earlier.initial.latest_mcs;
-            *initial = Some(Initial { latest_mcs, ..initial.unwrap_or(earlier.initial) });
-            pusch = Transmission::new(cell, ue, tti, grant, *initial).map_err(refuse)?;
+        let refuse = |refusal| {
+            explain(refusal, key, Allocations::of_length(cell, ue, length), &listed, &grant)
+        };
+        let plan = |initial| {
+            let channel = Channel::Pusch { grant, initial, shared_dmrs: None };
+            Transmission::of(cell, ue, &Occasion { channel, ..listed }).map_err(refuse)
+        };
+        let block = &mut self.blocks[usize::from(length == TtiLength::Subframe)][grant.harq];
+        let earlier = block.filter(|block| block.ndi == grant.ndi);
+        let initial = match &entry.initial {
+            Some(settings) => {
+                let layers = pusch::layer_count(ue.ul_ports, grant.precoding);
+                let earlier = earlier.map(|block| block.initial);
+                Some(settings.check(&key.at("initial"), (cell, ue), length, layers, earlier)?)
+            }
+            // The same process, indicator and size make a retransmission (TS 36.321 §5.4.2.1).
+            None => {
+                let bits = plan(None)?.block_bits;
+                earlier.filter(|block| block.bits == bits).map(|block| block.initial)
+            }
+        };
+        let pusch = plan(initial)?;
+        if pusch.block_bits > 0 {
+            *block = Some(Block { ndi: grant.ndi, bits: pusch.block_bits, initial: pusch.initial });
         }
-        *block = Some(Block { ndi: grant.ndi, bits, initial: pusch.initial });
 
         self.dmrs.admit(&pusch).map_err(refuse)?;
-        if pusch.dmrs_symbol.is_none() {
-            *shared_dmrs = Some(self.dmrs.lend(&pusch).map_err(refuse)?);
-        }
+        let borrowed = pusch.dmrs_symbol.is_none().then(|| self.dmrs.lend(&pusch));
+        let shared_dmrs = borrowed.transpose().map_err(refuse)?;
+        occasion.channel = Channel::Pusch { grant, initial, shared_dmrs };
         Ok(Some(pusch))
     }
 }
 
 pub(super) fn footprint(pusch: &Transmission) -> Vec<Patch> {
-    let patch = |symbol, kind| Patch { symbol, prbs: pusch.prbs(), kind };
-    let data = pusch.data_symbols().map(|symbol| patch(symbol, Kind::Data));
-    let kind = Kind::Dmrs { comb: None, cyclic_shift: 6 * pusch.grant.cyclic_shift };
-    data.chain(pusch.dmrs_symbol.map(|symbol| patch(symbol, kind))).collect()
+    pusch.footprint().collect()
 }

@@ -34,7 +34,7 @@ pub(crate) fn check_entries(
             let reason = format_args!("uplink[{other}] has this UE, TTI and channel already");
             return Err(key.at("tti").invalid(occasion.tti.index(), reason));
         }
-        let pusch = history.complete(&key, cell, ue, &mut occasion)?;
+        let pusch = history.complete(&key, &settings[index], cell, ue, &mut occasion)?;
         let block_bits = pusch.as_ref().map(|pusch| pusch.block_bits);
         let message = settings[index].message(&key, &occasion, block_bits)?;
         if let Some(message) = &message {

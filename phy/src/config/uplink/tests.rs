@@ -52,7 +52,7 @@ fn bad_tables_are_refused_with_key_value_and_range() {
         ("spucch.set = [{ n3 = 5 }]", "spucch.set[0].n3 = 5: needs ul_tti = \"slot\""),
         ("spucch.sr.config_index = 123", "spucch.sr.config_index = 123: allowed: 0 to 122"),
         ("spusch.beta_ack_index = [1]", "spusch.beta_ack_index = [1]: allowed: a list of 2"),
-        ("spusch.ifdma = true", "spusch.ifdma = true: valid, but not implemented"),
+        ("pusch.beta_cqi_index = 1", "pusch.beta_cqi_index = 1: allowed: 2 to 15"),
     ] {
         assert_refused(&(ues(1) + table), &format!("ue[0].{message}"));
     }

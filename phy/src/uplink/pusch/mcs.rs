@@ -5,7 +5,7 @@ use stti_dsp::modulation::Modulation::{self, Qam16, Qam64, Qam256, Qpsk};
 use crate::config::{CellConfig, UeConfig};
 use crate::time::TtiLength;
 use crate::transport::size::{self, TbsIndex};
-use crate::uplink::Initial;
+use crate::uplink::{Allocations, Grant, Initial};
 
 /// The highest MCS that names a modulation and a block size.
 pub(super) const LAST_EXPLICIT: usize = 28;
@@ -30,23 +30,50 @@ pub(super) fn lookup(mcs: usize, has_256qam: bool) -> Option<(Modulation, TbsInd
     Some((modulation, TbsIndex::numbered(row)))
 }
 
-/// The size of a block that is first sent as `initial` says.
-pub(super) fn block_bits(initial: &Initial, length: TtiLength, has_256qam: bool) -> Option<usize> {
-    let (_, row) = lookup(initial.mcs, has_256qam)?;
-    let whole = size::block_bits(row, initial.rb_count, 1)?;
-    let share = match (length, initial.data_symbols) {
-        (TtiLength::Subframe, _) => return Some(whole),
-        (TtiLength::Slot, _) => 2,
-        (TtiLength::Subslot, 1) => 12,
-        (TtiLength::Subslot, _) => 6,
-    };
-    Some(size::scaled_block_bits(whole, (1, share), 1, TbsIndex::LAST))
+/// Whether `grant` asks for a CSI report alone.
+pub(super) fn has_no_data(length: TtiLength, grant: &Grant) -> bool {
+    grant.mcs == 29 && grant.csi_request && (length != TtiLength::Subframe || grant.rb_count <= 4)
 }
 
-/// The largest block of one layer, for sizing buffers.
+/// Format 0 has no field for it, but tells it by MCS 29 to 31.
+pub(super) fn redundancy_version(length: TtiLength, grant: &Grant) -> usize {
+    if length == TtiLength::Subframe { grant.mcs.saturating_sub(LAST_EXPLICIT) } else { grant.rv }
+}
+
+/// The size of a block that is first sent as `initial` says.
+pub(super) fn block_bits(initial: &Initial, length: TtiLength, has_256qam: bool) -> Option<usize> {
+    let Initial { mcs, rb_count, data_symbols, layers, in_uppts, .. } = *initial;
+    let (_, row) = lookup(mcs, has_256qam)?;
+    let share = match (length, data_symbols) {
+        (_, ..=3) if in_uppts => (1, 8),
+        _ if in_uppts => (3, 8),
+        (TtiLength::Subframe, _) => (1, 1),
+        (TtiLength::Slot, _) => (1, 2),
+        (TtiLength::Subslot, 1) => (1, 12),
+        (TtiLength::Subslot, _) => (1, 6),
+    };
+    // Format 0 scales the table's column, and formats 7 the size.
+    if length == TtiLength::Subframe {
+        return size::block_bits(row, (rb_count * share.0 / share.1).max(1), layers);
+    }
+    let whole = size::block_bits(row, rb_count, layers)?;
+    Some(size::scaled_block_bits(whole, share, layers, TbsIndex::LAST))
+}
+
+/// The largest block of any PUSCH of the UE, for sizing buffers.
 pub(crate) fn max_block_bits(cell: &CellConfig, ue: &UeConfig) -> usize {
-    let (bandwidth, length) = (cell.carrier.bandwidth, ue.ul_tti);
-    let (mcs, rb_count) = (LAST_EXPLICIT, bandwidth.prbs());
-    let largest = Initial { mcs, rb_count, data_symbols: 2, latest_mcs: mcs };
-    block_bits(&largest, length, true).expect("the tables cover every bandwidth")
+    let largest = |length, layers| {
+        // The widest of the highest rows can lack a translation to several layers.
+        let counts = Allocations::of_length(cell, ue, length).counts().rev().take(3);
+        let choices =
+            counts.flat_map(|rb_count| (26..=LAST_EXPLICIT).map(move |mcs| (rb_count, mcs)));
+        let size = |(rb_count, mcs)| {
+            let first = Initial { layers, ..Initial::new(mcs, rb_count, 2) };
+            block_bits(&first, length, ue.spusch.of(length).enable_256qam)
+        };
+        choices.filter_map(size).max().unwrap_or_default()
+    };
+    let short_layers = if ue.ul_tti == TtiLength::Subframe { 0 } else { ue.ul_ports };
+    let short = (1..=short_layers).map(|layers| largest(ue.ul_tti, layers));
+    short.fold(largest(TtiLength::Subframe, 1), usize::max)
 }

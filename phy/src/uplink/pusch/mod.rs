@@ -1,22 +1,34 @@
-//! The physical uplink shared channel (TS 36.211 §5.3, TS 36.212 §5.2.2).
+//! The physical uplink shared channel, of any length (TS 36.211 §5.3, TS 36.212 §5.2.2).
 
+mod codebook;
+mod constellation;
+mod control;
 pub(super) mod dmrs;
+mod equalize;
 mod estimate;
-mod harq_ack;
+mod filters;
 mod interleaver;
 mod mcs;
+mod multiplex;
 mod phase;
+mod presence;
 mod receive;
 mod refusal;
 mod transmission;
 mod transmit;
 
+pub(crate) use codebook::{last_precoding, layer_count};
 pub(crate) use dmrs::{DmrsSharing, dmrs_patterns, dmrs_symbol};
 pub(crate) use mcs::max_block_bits;
+pub(crate) use multiplex::Offsets;
 pub(super) use receive::Receiver;
 pub(crate) use refusal::Refusal;
 pub(crate) use transmission::Transmission;
 pub(super) use transmit::Transmitter;
 
-/// Those of a slot.
-const MOST_DATA_SYMBOLS: usize = 6;
+use crate::config::{CellConfig, UeConfig};
+
+/// The most modulation symbols in one transmission: those of a subframe, or of a slot on all layers.
+fn max_symbols(cell: &CellConfig, ue: &UeConfig) -> usize {
+    (6 * ue.ul_ports).max(12) * cell.carrier.bandwidth.subcarriers()
+}

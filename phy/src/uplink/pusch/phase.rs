@@ -6,45 +6,15 @@ use std::f32::consts::TAU;
 use stti_dsp::modulation::Modulation;
 use stti_dsp::{Complex32, SimdLevel, shift};
 
+use super::constellation::Axis;
+
+pub(super) const SYMBOLS_PER_SECOND: f32 = 14e3;
 /// What 100 Hz turns in one symbol, in radians.
-const EXPECTED_DRIFT: f32 = TAU * 100.0 / 14e3;
+const EXPECTED_DRIFT: f32 = TAU * 100.0 / SYMBOLS_PER_SECOND;
 /// The share of the noise below which the expected error is left alone.
 const NEGLIGIBLE: f32 = 0.1;
 const SAMPLE_SYMBOLS: usize = 96;
 const REFINEMENTS: usize = 2;
-
-/// The levels of the real or the imaginary part of a constellation.
-#[derive(Clone, Copy)]
-pub(super) struct Axis {
-    pub count: usize,
-    /// Half the distance between neighbours.
-    unit: f32,
-}
-
-impl Axis {
-    pub fn of(modulation: Modulation) -> Self {
-        let count = 1 << (modulation.bits() / 2);
-        Self { count, unit: (1.5 / (count * count - 1) as f32).sqrt() }
-    }
-
-    /// The highest level.
-    pub fn edge(self) -> f32 {
-        (self.count - 1) as f32 * self.unit
-    }
-
-    pub fn levels(self) -> impl Iterator<Item = f32> {
-        (0..self.count).map(move |index| self.level(index))
-    }
-
-    pub fn nearest(self, value: f32) -> f32 {
-        let steps = value * (0.5 / self.unit) + (self.count / 2) as f32;
-        self.level((steps as u8 as usize).min(self.count - 1))
-    }
-
-    fn level(self, index: usize) -> f32 {
-        (2 * index as u8) as f32 * self.unit - self.edge()
-    }
-}
 
 /// Follows the phase through the data symbols of one transmission.
 pub(super) struct Tracker {
@@ -52,11 +22,18 @@ pub(super) struct Tracker {
     axis: Axis,
     /// Radians per SC-FDMA symbol.
     drift: f32,
+    /// The sums of distance times phase and of squared distances, for a line through all phases.
+    line: (f32, f32),
 }
 
 impl Tracker {
     pub fn new(level: SimdLevel, modulation: Modulation) -> Self {
-        Self { level, axis: Axis::of(modulation), drift: 0.0 }
+        Self { level, axis: Axis::of(modulation), drift: 0.0, line: (0.0, 0.0) }
+    }
+
+    /// `None` if the symbols were too near the DMRS, or too noisy, for it to matter.
+    pub fn frequency_hz(&self) -> Option<f32> {
+        (self.line.1 > 0.0).then(|| self.line.0 / self.line.1 * SYMBOLS_PER_SECOND / TAU)
     }
 
     /// Turns back the equalised `symbols` of the SC-FDMA symbol that lies `distance` after the DMRS.
@@ -74,6 +51,7 @@ impl Tracker {
         let start = best.expect("there is always the start without a step").phase;
         let phase = (0..REFINEMENTS).fold(start, |phase, _| self.fit(sample, phase).phase);
         self.drift = phase / distance;
+        self.line = (self.line.0 + distance * phase, self.line.1 + distance * distance);
         shift::rotate(self.level, symbols, f64::from(-phase / TAU), 0.0);
     }
 

@@ -2,17 +2,21 @@
 
 use std::ops::Range;
 
-use stti_dsp::base_sequence::Sequence;
 use stti_dsp::modulation::Modulation;
 
-use super::Refusal;
-use super::{dmrs, harq_ack, mcs};
+use super::codebook::Precoder;
+use super::dmrs::{self, Dmrs};
+use super::multiplex::{Multiplex, Offsets};
+use super::{Refusal, mcs};
 use crate::carrier::PRB_SUBCARRIERS;
 use crate::config::{CellConfig, UeConfig};
 use crate::procedure::HARQ_PROCESSES;
-use crate::time::{Tti, TtiLength};
+use crate::time::{SubframeKind, Tti, TtiLength};
 use crate::transport::Codeword;
 use crate::uplink::{Allocations, Channel, Grant, Initial, Occasion};
+
+/// PUSCH in UpPTS starts in symbol 1 of the second slot (TS 36.211 §5.3.4).
+const UPPTS_START: usize = 8;
 
 /// A PUSCH transmission that the standard allows.
 #[derive(Clone, Copy, Debug)]
@@ -20,33 +24,44 @@ pub(crate) struct Transmission {
     pub tti: Tti,
     pub grant: Grant,
     pub modulation: Modulation,
+    pub layers: usize,
+    /// Zero for a CSI report without data.
     pub block_bits: usize,
     /// What a retransmission of this block needs.
     pub initial: Initial,
-    /// Within the subframe. `None` if the grant relies on an earlier subslot's.
+    /// Within the subframe; the first of a 1 ms PUSCH's two. `None` if the grant relies on an earlier
+    /// subslot's.
     pub dmrs_symbol: Option<usize>,
-    pub(super) dmrs: Sequence,
+    pub(super) dmrs: Dmrs,
+    pub(super) precoder: Precoder,
+    in_uppts: bool,
     /// Bit l is set if symbol l of the subframe has data.
     data_mask: u16,
     /// The seed of the scrambling (TS 36.211 §5.3.1). Every TTI starts the sequence anew.
     pub(super) c_init: u32,
-    /// The row of TS 36.213 Table 8.6.3-1.
-    pub(super) beta_ack_index: usize,
+    pub(super) offsets: Offsets,
 }
 
 impl Transmission {
+    /// That of a PUSCH `occasion`, if it can carry the occasion's control information.
     pub fn of(cell: &CellConfig, ue: &UeConfig, occasion: &Occasion) -> Result<Self, Refusal> {
         let Channel::Pusch { grant, initial, .. } = occasion.channel else {
             return Err(Refusal::Field);
         };
-        if occasion.harq_ack_bits > 2 {
-            return Err(Refusal::HarqAckBits);
-        }
-        Self::new(cell, ue, occasion.tti, &grant, initial)
+        let pusch = Self::new(cell, ue, occasion.tti, &grant, initial)?;
+        let csi_bits = occasion.ri_bits + occasion.cqi_bits;
+        // A periodic report rides on 1 ms PUSCH unasked (TS 36.213 §7.2.2).
+        let may_report = grant.csi_request || occasion.tti.length() == TtiLength::Subframe;
+        first_fault([
+            (pusch.in_uppts && occasion.harq_ack_bits + csi_bits > 0, Refusal::ControlInUppts),
+            (csi_bits > 0 && !may_report, Refusal::CsiUnrequested),
+            (pusch.block_bits == 0 && occasion.cqi_bits == 0, Refusal::NoReport),
+        ])?;
+        Ok(pusch)
     }
 
-    /// Checks any `grant`, even a false one. A retransmission needs `initial`, which fixes its block
-    /// size whatever its MCS.
+    /// Checks any `grant`, even a false one: of format 0 if `tti` is a subframe, and otherwise of the
+    /// UE's format 7. A retransmission needs `initial`, which fixes its block size whatever its MCS.
     pub fn new(
         cell: &CellConfig,
         ue: &UeConfig,
@@ -55,37 +70,55 @@ impl Transmission {
         initial: Option<Initial>,
     ) -> Result<Self, Refusal> {
         check_fields(cell, ue, tti, grant)?;
+        let Grant { mcs, rb_start, rb_count, .. } = *grant;
+        let is_short = tti.length() != TtiLength::Subframe;
+        let settings = ue.spusch.of(tti.length());
+        let precoder = Precoder::new(if is_short { ue.ul_ports } else { 1 }, grant.precoding);
+        let precoder = precoder.ok_or(Refusal::Precoding)?;
+        let layers = precoder.layers();
+
+        let uppts = uppts_symbols(cell, ue, tti)?;
+        let in_uppts = uppts.is_some();
         let dmrs_symbol = dmrs::dmrs_symbol(tti, grant.dmrs_pattern)?;
-        let prbs = grant.rb_start..grant.rb_start + grant.rb_count;
-        let symbols = cell.uplink.sounding.pusch_symbols(tti, prbs);
-        let data = symbols.filter(|&symbol| Some(symbol) != dmrs_symbol);
+        let dmrs_symbol = if in_uppts { Some(dmrs::SECOND_SLOT) } else { dmrs_symbol };
+        let dmrs = Dmrs::new(cell, ue, tti, grant, dmrs_symbol);
+        let prbs = rb_start..rb_start + rb_count;
+        let symbols = uppts.unwrap_or_else(|| cell.uplink.sounding.pusch_symbols(tti, prbs));
+        let data = symbols.filter(|&symbol| dmrs.symbols().all(|taken| taken != symbol));
         let data_mask = data.fold(0_u16, |mask, symbol| mask | 1 << symbol);
 
-        let Grant { mcs, rb_count, .. } = *grant;
-        let initial = if mcs <= mcs::LAST_EXPLICIT {
-            let data_symbols = data_mask.count_ones() as usize;
-            let this = Initial { mcs, rb_count, data_symbols, latest_mcs: mcs };
-            Initial { latest_mcs: mcs, ..initial.unwrap_or(this) }
+        let data_symbols = data_mask.count_ones() as usize;
+        let this = Initial { mcs, rb_count, data_symbols, layers, in_uppts, latest_mcs: mcs };
+        let (initial, modulation, block_bits) = if mcs::has_no_data(tti.length(), grant) {
+            first_fault([(layers > 1, Refusal::CsiLayers)])?;
+            (this, Modulation::Qpsk, 0)
         } else {
-            initial.ok_or(Refusal::NoInitial)?
+            let initial = match mcs {
+                ..=mcs::LAST_EXPLICIT => Initial { latest_mcs: mcs, ..initial.unwrap_or(this) },
+                _ => initial.ok_or(Refusal::NoInitial)?,
+            };
+            let has_256qam = settings.enable_256qam;
+            let (modulation, _) =
+                mcs::lookup(initial.latest_mcs, has_256qam).ok_or(Refusal::Field)?;
+            let block_bits = mcs::block_bits(&initial, tti.length(), has_256qam);
+            (initial, modulation, block_bits.ok_or(Refusal::BlockSize)?)
         };
-        let has_256qam = ue.spusch.enable_256qam;
-        let block_bits = mcs::block_bits(&initial, tti.length(), has_256qam);
-        let (modulation, _) = mcs::lookup(initial.latest_mcs, has_256qam).ok_or(Refusal::Field)?;
         let highest = if cell.uplink.enable_64qam { Modulation::Qam256 } else { Modulation::Qam16 };
         let (subframe, id) = (tti.subframe().number() as u32, u32::from(cell.carrier.id.get()));
         Ok(Self {
             tti,
             grant: *grant,
             modulation: modulation.min(highest),
-            block_bits: block_bits.ok_or(Refusal::Field)?,
+            layers,
+            block_bits,
             initial,
             dmrs_symbol,
-            // The first layer of TS 36.211 Table 5.5.2.1.1-4.
-            dmrs: dmrs::sequence(cell, ue, tti.slot_number(), 6 * grant.cyclic_shift),
+            dmrs,
+            precoder,
+            in_uppts,
             data_mask,
             c_init: u32::from(ue.rnti) << 14 | subframe << 9 | id,
-            beta_ack_index: ue.spusch.beta_ack_index[grant.beta_offset],
+            offsets: settings.offsets[grant.beta_offset],
         })
     }
 
@@ -108,39 +141,66 @@ impl Transmission {
         self.data_mask.count_ones() as usize
     }
 
-    /// G: the coded bits, of which HARQ-ACK overwrites some.
+    /// Q_m · N_L: the bits of one entry of the interleaver.
+    pub(super) fn entry_bits(&self) -> usize {
+        self.modulation.bits() * self.layers
+    }
+
+    /// All coded bits, of the block and of control information.
     pub fn channel_bits(&self) -> usize {
-        self.data_symbol_count() * self.subcarriers().len() * self.modulation.bits()
+        self.data_symbol_count() * self.subcarriers().len() * self.entry_bits()
     }
 
     /// The channel bits that `harq_ack_bits` leave to the block, which decide its code rate.
     pub fn data_bits(&self, harq_ack_bits: usize) -> usize {
-        self.channel_bits() - harq_ack::symbol_count(self, harq_ack_bits) * self.modulation.bits()
+        let multiplex = Multiplex::new(self, harq_ack_bits, 0, 0);
+        self.channel_bits() - multiplex.harq_ack.entries * self.entry_bits()
     }
 
-    pub(super) fn codeword(&self) -> Codeword {
+    pub(super) fn codeword(&self, multiplex: &Multiplex) -> Codeword {
         Codeword {
             block_bits: self.block_bits,
             modulation: self.modulation,
-            layers: 1,
-            coded_bits: self.channel_bits(),
-            redundancy_version: self.grant.rv,
+            layers: self.layers,
+            coded_bits: multiplex.data_entries * self.entry_bits(),
+            redundancy_version: mcs::redundancy_version(self.tti.length(), &self.grant),
             soft_buffer_bits: None,
         }
     }
 }
 
+fn first_fault<const N: usize>(faults: [(bool, Refusal); N]) -> Result<(), Refusal> {
+    faults.into_iter().find(|&(found, _)| found).map_or(Ok(()), |(_, refusal)| Err(refusal))
+}
+
 fn check_fields(cell: &CellConfig, ue: &UeConfig, tti: Tti, grant: &Grant) -> Result<(), Refusal> {
     let Grant { mcs, harq, rv, cyclic_shift, beta_offset, .. } = *grant;
-    let fit = mcs < 32 && harq < HARQ_PROCESSES && rv < 4 && cyclic_shift < 2 && beta_offset < 2;
-    let allocated = Allocations::new(cell, ue).contains(grant.rb_start, grant.rb_count);
-    let faults = [
+    let is_short = tti.length() != TtiLength::Subframe;
+    let shifts = if is_short { 2 } else { 8 };
+    let fit =
+        mcs < 32 && harq < HARQ_PROCESSES && rv < 4 && cyclic_shift < shifts && beta_offset < 2;
+    let allocations = Allocations::of_length(cell, ue, tti.length());
+    first_fault([
         (!fit, Refusal::Field),
-        (!allocated, Refusal::Allocation),
-        (tti.length() == TtiLength::Subframe, Refusal::TtiLength),
-        (ue.ul_tm != 1, Refusal::Ports),
-        (grant.csi_request, Refusal::Csi),
-        (grant.cyclic_shift_table, Refusal::Ifdma),
-    ];
-    faults.into_iter().find(|&(found, _)| found).map_or(Ok(()), |(_, refusal)| Err(refusal))
+        (is_short && tti.length() != ue.ul_tti, Refusal::TtiLength),
+        (!allocations.contains(grant.rb_start, grant.rb_count), Refusal::Allocation),
+        (grant.cyclic_shift_table && !(is_short && ue.spusch.ifdma), Refusal::Ifdma),
+    ])
+}
+
+/// The symbols of data and DMRS, if `tti` lies in a special subframe (TS 36.211 §4.2, §5.3.4).
+fn uppts_symbols(
+    cell: &CellConfig,
+    ue: &UeConfig,
+    tti: Tti,
+) -> Result<Option<Range<usize>>, Refusal> {
+    let Some(tdd) = cell.tdd else { return Ok(None) };
+    match tdd.kind(tti.subframe()) {
+        SubframeKind::Uplink => Ok(None),
+        SubframeKind::Special if tti.uplink_symbols().contains(&UPPTS_START) => {
+            let count = ue.spusch.uppts_symbols.filter(|_| tdd.special_subframe == 10);
+            Ok(Some(UPPTS_START..UPPTS_START + count.ok_or(Refusal::Uppts)? + 1))
+        }
+        _ => Err(Refusal::Downlink),
+    }
 }

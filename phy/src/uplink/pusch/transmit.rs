@@ -3,14 +3,15 @@
 use std::iter::zip;
 
 use stti_dsp::transform_precoding::TransformPrecoder;
-use stti_dsp::{Complex32, SimdLevel, base_sequence, gold, modulation};
+use stti_dsp::{Complex32, Planes, SimdLevel, base_sequence, gold, modulation, precoding};
 
-use super::harq_ack::Field;
-use super::{DmrsSharing, MOST_DATA_SYMBOLS, Transmission, interleaver, max_block_bits};
+use super::control::{Mapper, arrange_ri};
+use super::dmrs::Pilot;
+use super::interleaver::{self, SPARE_BYTES};
+use super::multiplex::Multiplex;
+use super::{DmrsSharing, Refusal, Transmission, max_block_bits, max_symbols};
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
-
-use super::Refusal;
 use crate::transport::Encoder;
 use crate::uplink::{Content, Occasion};
 
@@ -19,25 +20,31 @@ pub(in crate::uplink) struct Transmitter {
     level: SimdLevel,
     sharing: DmrsSharing,
     encoder: Encoder,
-    precoder: TransformPrecoder,
-    coded: Box<[u8]>,
+    control: Mapper,
+    transform: TransformPrecoder,
+    cqi: Box<[u8]>,
+    data: Box<[u8]>,
     interleaved: Box<[u8]>,
     symbols: Box<[Complex32]>,
+    layers: Planes,
 }
 
 impl Transmitter {
     pub fn new(level: SimdLevel, cell: &CellConfig, ue: &UeConfig) -> Self {
-        let bandwidth = cell.carrier.bandwidth;
+        let (bandwidth, symbols) = (cell.carrier.bandwidth, max_symbols(cell, ue));
         // A symbol has a byte at most.
-        let symbols = MOST_DATA_SYMBOLS * bandwidth.subcarriers();
+        let bytes = || vec![0; symbols + SPARE_BYTES].into();
         Self {
             level,
             sharing: DmrsSharing::default(),
             encoder: Encoder::new(level, max_block_bits(cell, ue)),
-            precoder: TransformPrecoder::forward(level, bandwidth.prbs()),
-            coded: vec![0; symbols + 1].into(),
-            interleaved: vec![0; symbols].into(),
+            control: Mapper::new(level, symbols),
+            transform: TransformPrecoder::forward(level, bandwidth.prbs()),
+            cqi: bytes(),
+            data: bytes(),
+            interleaved: bytes(),
             symbols: vec![Complex32::ZERO; symbols].into(),
+            layers: Planes::new(ue.ul_ports, bandwidth.subcarriers()),
         }
     }
 
@@ -57,32 +64,92 @@ impl Transmitter {
         if 8 * content.payload.len() != pusch.block_bits {
             return Err(Refusal::Payload);
         }
-        let width = pusch.subcarriers().len();
-        let mut add = |symbol, values: &[Complex32]| {
-            let elements = &mut grid.row_mut(0, symbol)[pusch.subcarriers()];
-            zip(elements, values).for_each(|(element, value)| *element += value);
-        };
-        if let Some(symbol) = self.sharing.admit(pusch)? {
-            base_sequence::generate(self.level, pusch.dmrs, &mut self.symbols[..width]);
-            add(symbol, &self.symbols[..width]);
+        if (content.ri.len(), content.cqi.len()) != (occasion.ri_bits, occasion.cqi_bits)
+            || ![0, occasion.harq_ack_bits].contains(&content.harq_ack.len())
+        {
+            return Err(Refusal::ControlBits);
         }
+        if self.sharing.admit(pusch)? {
+            self.map_dmrs(pusch, grid);
+        }
+        self.modulate(pusch, &Multiplex::of(pusch, occasion), content);
 
-        self.encoder.encode(&pusch.codeword(), content.payload, &mut self.coded);
-        let bits = &mut self.interleaved[..pusch.channel_bits() / 8];
-        interleaver::interleave(pusch, &self.coded, bits);
-        gold::scramble(self.level, pusch.c_init, bits);
-        let symbols = &mut self.symbols[..pusch.data_symbol_count() * width];
-        modulation::modulate(self.level, pusch.modulation, bits, symbols);
-        if !content.harq_ack.is_empty() {
-            let field = Field::new(self.level, pusch, content.harq_ack.len(), &mut self.coded);
-            for (place, value) in zip(field.places(), field.values(content.harq_ack)) {
-                symbols[place] = value;
+        let (width, layers) = (pusch.subcarriers().len(), pusch.layers);
+        for (symbol, column) in
+            zip(pusch.data_symbols(), self.symbols.chunks_exact_mut(layers * width))
+        {
+            let mut send = |layer, values: &mut [Complex32]| {
+                self.transform.transform(values);
+                for (port, weight) in pusch.precoder.ports(layer) {
+                    add(&mut grid.row_mut(port, symbol)[pusch.subcarriers()], weight, values);
+                }
+            };
+            if layers == 1 {
+                send(0, column);
+            } else {
+                let split = &mut self.layers.views_mut(0..width)[..layers];
+                precoding::split_layers(self.level, column, split);
+                zip(0.., split).for_each(|(layer, values)| send(layer, values));
             }
         }
-        for (symbol, values) in zip(pusch.data_symbols(), symbols.chunks_exact_mut(width)) {
-            self.precoder.transform(values);
-            add(symbol, values);
-        }
         Ok(())
+    }
+
+    /// §5.5.2.1.2. Each layer is put on its comb and then precoded.
+    fn map_dmrs(&mut self, pusch: &Transmission, grid: &mut Grid) {
+        let width = pusch.subcarriers().len();
+        for (slot, symbol) in pusch.dmrs.symbols().enumerate() {
+            for layer in 0..pusch.layers {
+                let Pilot { sequence, comb, gain } = pusch.dmrs.pilot(slot, layer);
+                let values = &mut self.symbols[..if comb.is_some() { width / 2 } else { width }];
+                base_sequence::generate(self.level, sequence, values);
+                for (port, weight) in pusch.precoder.ports(layer) {
+                    let (row, weight) =
+                        (&mut grid.row_mut(port, symbol)[pusch.subcarriers()], weight * gain);
+                    match comb {
+                        None => add(row, weight, values),
+                        Some(comb) => zip(row.chunks_exact_mut(2), &*values)
+                            .for_each(|(pair, value)| pair[comb] += weight * value),
+                    }
+                }
+            }
+        }
+    }
+
+    /// From `content` to the modulation symbols of all layers (TS 36.212 §5.2.2; §5.3.1, §5.3.2).
+    fn modulate(&mut self, pusch: &Transmission, multiplex: &Multiplex, content: &Content) {
+        if multiplex.data_entries > 0 {
+            self.encoder.encode(&pusch.codeword(multiplex), content.payload, &mut self.data);
+        }
+        if multiplex.cqi_entries > 0 {
+            let bits = multiplex.cqi_entries * pusch.entry_bits();
+            multiplex.cqi_code.encode(self.level, &content.cqi, &mut self.cqi, bits);
+        }
+        let bits = &mut self.interleaved[..pusch.channel_bits() / 8];
+        interleaver::interleave(pusch, multiplex, [&self.cqi, &self.data], bits);
+        gold::scramble(self.level, pusch.c_init, bits);
+        let symbols = &mut self.symbols[..pusch.channel_bits() / pusch.modulation.bits()];
+        modulation::modulate(self.level, pusch.modulation, bits, symbols);
+
+        if content.ri.len() + content.harq_ack.len() > 0 {
+            self.control.start(pusch);
+        }
+        for (region, bits) in
+            [(multiplex.ri, &arrange_ri(&content.ri)), (multiplex.harq_ack, &content.harq_ack)]
+        {
+            if !bits.is_empty() {
+                self.control
+                    .symbols(pusch, region, bits)
+                    .for_each(|(index, value)| symbols[index] = value);
+            }
+        }
+    }
+}
+
+fn add(elements: &mut [Complex32], weight: Complex32, values: &[Complex32]) {
+    if weight == Complex32::ONE {
+        zip(elements, values).for_each(|(element, value)| *element += value);
+    } else {
+        zip(elements, values).for_each(|(element, value)| *element += weight * value);
     }
 }

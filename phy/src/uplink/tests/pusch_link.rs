@@ -9,7 +9,7 @@ const PATTERNS: [[usize; 6]; 4] =
 
 fn all_patterns(mut scenario: Scenario, grant: Grant) -> Scenario {
     // With the default offset, two HARQ-ACK bits would overwrite most of a small block.
-    scenario.ues[0].spusch.beta_ack_index = [5; 2];
+    scenario.ues[0].spusch.short.offsets[0].harq_ack = 5;
     let mut sharing = pusch::DmrsSharing::default();
     let (cell, ue) = (scenario.cell.clone(), scenario.ues[0].clone());
     let occasion = |(count, &dmrs_pattern)| {
@@ -60,7 +60,7 @@ fn the_snr_is_measured() {
 fn retransmissions_combine_across_a_missed_grant() {
     let cell = one_ue(25);
     let first = filled(&cell, data(0, 0, grant(8, 20)));
-    let initial = Some(Initial { mcs: 20, rb_count: 8, data_symbols: 2, latest_mcs: 20 });
+    let initial = Some(Initial::new(20, 8, 2));
     let again = |count, rv, message| {
         let channel =
             Channel::Pusch { grant: Grant { rv, ..grant(8, 29) }, initial, shared_dmrs: None };

@@ -141,7 +141,7 @@ fn recorded_occasions_come_back_from_their_entries() {
             .unwrap();
     let cell = Scenario::new(&settings).unwrap().cell;
     let first = Grant { rb_start: 4, harq: 9, ndi: true, cyclic_shift: 1, tpc: 1, ..grant(8, 12) };
-    let initial = Some(Initial { mcs: 12, rb_count: 8, data_symbols: 1, latest_mcs: 12 });
+    let initial = Some(Initial::new(12, 8, 1));
     let again = Grant { mcs: 29, rv: 2, dmrs_pattern: 2, ..first };
     let channel = Channel::Pusch { grant: again, initial, shared_dmrs: Some(7) };
     let occasions =

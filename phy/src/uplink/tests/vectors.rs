@@ -123,8 +123,6 @@ fn hopping_patterns_match() {
 #[test]
 #[ignore = "needs STTI_VECTORS"]
 fn pusch_dmrs_matches() {
-    /// n_DMRS^(2) of a 1 ms grant (TS 36.211 Table 5.5.2.1.1-1).
-    const GRANT_SHIFTS: [usize; 8] = [0, 6, 3, 4, 2, 8, 10, 9];
     for case in interop_cases("pusch_dmrs.json") {
         let number = |name: &str| case[name].as_u64().unwrap() as usize;
         let cell = format!(
@@ -137,10 +135,12 @@ fn pusch_dmrs_matches() {
             case["cyclic_shift"],
         );
         let Scenario { cell, ues, .. } = scenario(&cell, "[[ue]]\ndl_tti = 'subslot'\nrnti = 1");
-        for (slot, name) in zip(2 * number("subframe").., ["slot0", "slot1"]) {
-            let shift = GRANT_SHIFTS[number("dci_cyclic_shift")];
+        let tti = Tti::new(Subframe(number("subframe") as u64), TtiLength::Subframe, 0);
+        let grant = Grant { cyclic_shift: number("dci_cyclic_shift"), ..Grant::default() };
+        let dmrs = pusch::dmrs::Dmrs::new(&cell, &ues[0], tti, &grant, Some(3));
+        for (slot, name) in zip(0.., ["slot0", "slot1"]) {
             let mut values = vec![Complex32::ZERO; 12 * number("n_prb")];
-            let sequence = pusch::dmrs::sequence(&cell, &ues[0], slot, shift);
+            let sequence = dmrs.pilot(slot, 0).sequence;
             base_sequence::generate(SimdLevel::detect(), sequence, &mut values);
             let expected: Vec<f32> = serde_json::from_value(case[name].clone()).unwrap();
             let parts: &[f32] = bytemuck::cast_slice(&values);
