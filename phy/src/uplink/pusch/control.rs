@@ -17,6 +17,9 @@ use crate::uplink::uci::{self, Code};
 
 /// How often, at most, data passes for an ACK of any one bit when the UE has missed the assignment.
 const FALSE_ACK: f32 = 1e-2;
+/// The share of symbols that is taken to be spoilt beyond their noise. HARQ-ACK lies at the end of its
+/// SC-FDMA symbol, where paths beyond the prefix hit hardest.
+const OUTLIERS: f32 = 0.02;
 
 /// Turns the bits of a [`Region`] into symbols.
 #[derive(Clone, Debug)]
@@ -132,47 +135,46 @@ impl Reader {
         let (layers, width, axis) =
             (pusch.layers, pusch.modulation.bits(), Axis::of(pusch.modulation));
         let indices = || region.places().flat_map(|place| place * layers..(place + 1) * layers);
-        let as_data = |index: usize| {
-            let (symbol, snr) = (heard.symbols[index], heard.snr[index]);
-            f64::from(axis.log_likelihood(symbol.re, snr) + axis.log_likelihood(symbol.im, snr))
-        };
-        let data: f64 = indices().map(as_data).sum();
         let best = self.likeliest(pusch, region, heard);
-        let log_ratio = best.map(|(_, misfit)| (-misfit - data) as f32);
+        let evidence = |(index, sent): (usize, Complex32)| {
+            let (symbol, snr) = (heard.symbols[index], heard.snr[index]);
+            let as_data = axis.log_likelihood(symbol.re, snr) + axis.log_likelihood(symbol.im, snr);
+            let ratio = (-snr * (symbol - sent).norm_sqr() - as_data).exp();
+            ((1.0 - OUTLIERS) * ratio + OUTLIERS).ln()
+        };
+        let log_ratio =
+            best.map(|bits| self.mapper.symbols(pusch, region, &bits).map(evidence).sum::<f32>());
         if log_ratio.is_none_or(|log_ratio| log_ratio > 0.0) {
             for index in indices() {
                 heard.snr[index] = 0.0;
                 heard.soft[index * width..][..width].fill(0);
             }
         }
-        let attainable = (region.entries * pusch.entry_bits() - 1) as f32 * LN_2;
+        let per_symbol = width as f32 * LN_2 + (1.0 - OUTLIERS).ln();
+        let attainable = (region.entries * layers) as f32 * per_symbol - LN_2;
         let needed = ((region.bits - 1) as f32 * LN_2 - FALSE_ACK.ln()).min(attainable);
-        best.filter(|_| log_ratio > Some(needed)).map(|(bits, _)| bits)
+        best.filter(|_| log_ratio > Some(needed))
     }
 
     /// `None` if a CRC fails, or HARQ-ACK has overwritten it all.
     pub fn ri(&mut self, pusch: &Transmission, region: Region, heard: &Heard) -> Option<Bits> {
         region.places().find(|place| heard.snr[place * pusch.layers] > 0.0)?;
-        let (bits, _) = self.likeliest(pusch, region, heard)?;
+        let bits = self.likeliest(pusch, region, heard)?;
         Some((0..region.bits).map(|index| bits.get(ri_position(region.bits, index))).collect())
     }
 
-    /// With the squared distance of its symbols from those heard, in units of the noise.
-    fn likeliest(
-        &mut self,
-        pusch: &Transmission,
-        region: Region,
-        heard: &Heard,
-    ) -> Option<(Bits, f64)> {
-        let mut weigh = |bits: Bits| {
-            let error = |(index, sent): (usize, Complex32)| {
-                f64::from(heard.snr[index] * (heard.symbols[index] - sent).norm_sqr())
-            };
-            let misfit: f64 = self.mapper.symbols(pusch, region, &bits).map(error).sum();
-            (bits, misfit)
-        };
+    fn likeliest(&mut self, pusch: &Transmission, region: Region, heard: &Heard) -> Option<Bits> {
         if region.bits <= 2 {
-            return Bits::all(region.bits).map(weigh).min_by(|a, b| a.1.total_cmp(&b.1));
+            let error = |(index, sent): (usize, Complex32)| {
+                heard.snr[index] * (heard.symbols[index] - sent).norm_sqr()
+            };
+            let weigh = |bits: Bits| {
+                (self.mapper.symbols(pusch, region, &bits).map(error).sum::<f32>(), bits)
+            };
+            return Bits::all(region.bits)
+                .map(weigh)
+                .min_by(|a, b| a.0.total_cmp(&b.0))
+                .map(|best| best.1);
         }
         let (width, entry_bits) = (pusch.modulation.bits(), pusch.entry_bits());
         let sums = &mut self.sums[..region.entries * width];
@@ -184,6 +186,6 @@ impl Reader {
         }
         let decoded =
             self.decoder.decode(Code::for_harq_ack(region.bits, width), region.bits, sums);
-        decoded.valid.then(|| weigh(decoded.bits))
+        decoded.valid.then_some(decoded.bits)
     }
 }

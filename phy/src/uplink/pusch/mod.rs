@@ -9,7 +9,7 @@ mod estimate;
 mod filters;
 mod interleaver;
 mod mcs;
-mod multiplex;
+pub(super) mod multiplex;
 mod phase;
 mod presence;
 mod receive;

@@ -30,7 +30,7 @@ pub(crate) struct Offsets {
 
 /// The entries of RI or HARQ-ACK. They take their columns in turn, from the bottom up.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Region {
+pub(in crate::uplink) struct Region {
     /// O.
     pub bits: usize,
     /// Q′.
@@ -65,7 +65,7 @@ impl Region {
 
 /// The shares of one transmission.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Multiplex {
+pub(in crate::uplink) struct Multiplex {
     pub harq_ack: Region,
     pub ri: Region,
     pub cqi_code: Code,

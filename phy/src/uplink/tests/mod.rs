@@ -1,7 +1,9 @@
 //! Both ends of the uplink together.
 
 mod pucch_link;
+mod pusch_interop;
 mod pusch_link;
+mod pusch_modes;
 mod robustness;
 mod vectors;
 

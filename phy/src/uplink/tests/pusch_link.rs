@@ -133,3 +133,108 @@ fn data_seldom_passes_for_an_ack() {
         assert!(found >= 1150 && invented <= 12, "MCS {mcs}: {found} found, {invented} invented");
     }
 }
+
+#[test]
+fn data_seldom_passes_for_a_long_harq_ack() {
+    for bits in [5, 16, 30] {
+        let mut scenario =
+            with_occasions(one_ue(15), (0..300).map(|count| data(6 * count, bits, grant(12, 9))));
+        let air = Air { snr_db: 3.0, ..Air::STILL };
+        let heard = |scenario: &Scenario| {
+            air.events(scenario).iter().filter(|event| event["harq_ack"].is_string()).count()
+        };
+        let found = heard(&scenario);
+        scenario
+            .uplink
+            .iter_mut()
+            .for_each(|entry| entry.message.as_mut().unwrap().harq_ack = Bits::NONE);
+        let invented = heard(&scenario);
+        assert!(found >= 297 && invented <= 3, "{bits} bits: {found} found, {invented} invented");
+    }
+}
+
+fn values(events: &[Value], name: &str) -> Vec<f64> {
+    events.iter().map(|event| event[name].as_f64().unwrap_or_else(|| panic!("{event}"))).collect()
+}
+
+fn rms_error(values: &[f64], truth: f64) -> f64 {
+    (values.iter().map(|value| (value - truth).powi(2)).sum::<f64>() / values.len() as f64).sqrt()
+}
+
+#[test]
+fn the_delay_is_measured() {
+    for (ports, precoding, cyclic_shift_table) in [(1, 0, false), (1, 0, true), (2, 6, false)] {
+        let ue =
+            format!("[[ue]]\nrnti = 61\ndl_tti = 'subslot'\nul_tm = {ports}\nspusch.ifdma = true");
+        let grant = Grant { precoding, cyclic_shift_table, ..grant(4, 2) };
+        let scenario = with_occasions(
+            scenario("id = 5\nn_rb = 25", &ue),
+            (0..24).map(|count| data(count, 0, grant)),
+        );
+        for samples in [-15.0, 0.0, 12.0, 31.0] {
+            let air = Air { snr_db: 10.0, delay_us: samples / 7.68, ..Air::STILL };
+            let error = rms_error(&values(&air.events(&scenario), "delay_us"), air.delay_us);
+            assert!(error < 0.1, "{error} µs with {grant:?} in {air:?}");
+        }
+    }
+}
+
+#[test]
+fn the_frequency_error_is_measured() {
+    for (length, snr_db, offset_hz) in
+        [(TtiLength::Subframe, 5.0, -700.0), (TtiLength::Slot, 22.0, 150.0)]
+    {
+        let cell = scenario("id = 5\nn_rb = 25", "[[ue]]\nrnti = 61\ndl_tti = 'slot'");
+        let occasion = |count| Occasion {
+            tti: Tti::new(Subframe(0), length, count),
+            ..data(0, 0, grant(12, 8))
+        };
+        let scenario = with_occasions(cell, (0..8).map(occasion));
+        let air = Air { snr_db, offset_hz, ..Air::STILL };
+        let error = rms_error(&values(&air.events(&scenario), "cfo_hz"), offset_hz);
+        assert!(error < 20.0 && air.losses(&scenario, 1) == 0.0, "{length}: {error} Hz");
+    }
+}
+
+/// The weak UE is 20 dB below the other and 3 µs later, and sends in every other subframe.
+#[test]
+fn ues_that_share_a_dmrs_symbol_may_differ_in_level_and_delay() {
+    let ue = |rnti| {
+        format!(
+            "[[ue]]\ndl_tti = 'subslot'\nrnti = {rnti}\nul_tm = 2\nul_ports = 4\nspusch.ifdma = true\n"
+        )
+    };
+    let cell = scenario("id = 9\nn_rb = 25", &(ue(61) + &ue(62)));
+    for (cyclic_shift_table, precoding) in [(false, 0), (true, 24), (true, 52)] {
+        let form = Grant { cyclic_shift_table, precoding, ..grant(12, 8) };
+        let strong = |subframe: usize| data(6 * subframe + 1, 0, Grant { dmrs_pattern: 3, ..form });
+        let weak = |subframe: usize| Occasion {
+            rnti: 62,
+            ..data(6 * subframe + 2, 0, Grant { cyclic_shift: 1, ..form })
+        };
+        let mut both = with_occasions(
+            cell.clone(),
+            (0..100).flat_map(|subframe| [strong(subframe), weak(subframe)]),
+        );
+        both.uplink.iter_mut().skip(3).step_by(4).for_each(|entry| entry.message = None);
+        let from = |rnti, air: Air| {
+            let mut one = both.clone();
+            one.uplink.retain(|entry| entry.occasion.rnti == rnti);
+            Air { antennas: 4, ..air }.carry(&one)
+        };
+        let mut heard = from(61, Air { snr_db: 200.0, gain: 10.0, delay_us: -0.8, ..Air::STILL });
+        for (sum, other) in
+            heard.iter_mut().zip(from(62, Air { snr_db: 14.0, delay_us: 2.2, ..Air::STILL }))
+        {
+            sum.iter_mut().zip(other).for_each(|(sum, sample)| *sum += sample);
+        }
+        let events = monitor(SimdLevel::detect(), &both, &heard, usize::MAX);
+        let lost: Vec<_> = events
+            .iter()
+            .zip(&both.uplink)
+            .filter(|(event, entry)| !delivers(event, entry))
+            .map(|pair| pair.0)
+            .collect();
+        assert!(lost.len() <= 1, "{form:?}: {} lost, first {}", lost.len(), lost[0]);
+    }
+}
