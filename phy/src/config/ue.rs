@@ -8,7 +8,9 @@ use super::downlink::reliability::RepetitionSettings;
 use super::downlink::spdcch::SetSettings;
 use super::downlink::{GrantOptions, UeDownlink};
 use super::key::{Checked, Key};
-use super::uplink::{Pucch, PucchSettings, PuschSettings, Spucch, SpucchSettings, Spusch, SpuschSettings};
+use super::uplink::{
+    Pucch, PucchSettings, PuschSettings, Spucch, SpucchSettings, Spusch, SpuschSettings,
+};
 use crate::Duplex;
 use crate::procedure::Timeline;
 use crate::time::TtiLength;

@@ -57,7 +57,8 @@ fn draw_occasion(rng: &mut Rng, scenario: &Scenario, tti: Tti, before: Grant) ->
     let (ue, is_short) = (&scenario.ues[0], tti.length() != TtiLength::Subframe);
     let counts: Vec<_> =
         Allocations::of_length(&scenario.cell, ue, tti.length()).counts().collect();
-    let rb_count = pick(rng, &counts);
+    let widths = if rng.random_bool(0.3) { counts.len().min(4) } else { counts.len() };
+    let rb_count = pick(rng, &counts[..widths]);
     let mut field =
         |values: usize, exists: bool| if exists { rng.random_range(0..values) } else { 0 };
     let last_precoding = pusch::last_precoding(ue.ul_ports);
@@ -275,4 +276,88 @@ fn format_0_carries_its_grant() {
     }
     let hopping = layout.unpack(1 << (layout.length - 2));
     assert_eq!(hopping.as_ref().and_then(Grant::unpack), None);
+}
+
+/// Each port reaches one antenna, without noise.
+#[test]
+fn any_occasion_is_refused_or_handled_without_allocating() {
+    let (level, mut decoded) = (SimdLevel::detect(), 0);
+    for seed in 100..140 {
+        let rng = &mut Rng::seed_from_u64(seed);
+        let scenario = Scenario::new(&draw_settings(rng)).unwrap();
+        let (cell, ue) = (&scenario.cell, &scenario.ues[0]);
+        let mut receiver = Receiver::new(level, cell, &scenario.ues, ue.ul_ports);
+        let mut transmitter = Transmitter::new(level, cell, ue);
+        let mut grid = Grid::new(ue.ul_ports, cell.carrier.bandwidth.subcarriers());
+        for subframe in (0..100).map(Subframe) {
+            let length = pick(rng, &[ue.ul_tti, ue.ul_tti, TtiLength::Subframe]);
+            let tti = Tti::new(subframe, length, rng.random_range(0..length.per_subframe()));
+            let narrowest = Grant {
+                precoding: pusch::last_precoding(ue.ul_ports),
+                cyclic_shift_table: rng.random(),
+                ..grant(1, 0)
+            };
+            let mut occasion = draw_occasion(rng, &scenario, tti, narrowest);
+            let Occasion { harq_ack_bits, ri_bits, cqi_bits, .. } = &mut occasion;
+            for bits in [harq_ack_bits, ri_bits, cqi_bits] {
+                *bits = if rng.random_bool(0.1) { rng.random_range(0..=960) } else { *bits };
+            }
+            let Ok(pusch) = Transmission::of(cell, ue, &occasion) else { continue };
+            assert!(pusch.block_bits <= max_block_bits(cell, ue));
+            let message = filled(&scenario, occasion).message.unwrap();
+            grid.clear(0..14);
+            let mut intact = None;
+            let allocations = allocation_counter::measure(|| {
+                transmitter.map(&occasion, &message.content(), &mut grid).unwrap();
+                intact = receiver.receive(&grid, ue, &occasion, None).ok().map(|report| {
+                    [report.harq_ack, report.ri, report.cqi].map(Option::unwrap_or_default)
+                        == [message.harq_ack, message.ri, message.cqi]
+                        && report.payload.unwrap_or_default() == message.payload
+                });
+            });
+            assert_eq!(
+                (allocations.count_total, intact.is_some()),
+                (0, pusch.dmrs_symbol.is_some())
+            );
+            assert!(
+                intact != Some(false) || !is_decodable(&pusch, &occasion),
+                "seed {seed}: {occasion:?}"
+            );
+            decoded += usize::from(intact == Some(true));
+        }
+    }
+    assert!(decoded > 500, "{decoded}");
+}
+
+#[test]
+fn noise_seldom_passes_for_any_kind_of_dmrs() {
+    let ue = |rnti| {
+        format!(
+            "[[ue]]\ndl_tti = 'subslot'\nrnti = {rnti}\nul_tm = 2\nul_ports = 4\nspusch.ifdma = true\n"
+        )
+    };
+    let Scenario { cell, ues, .. } = scenario("id = 9\nn_rb = 15", &(ue(61) + &ue(62)));
+    let (level, subframe) = (SimdLevel::detect(), Tti::new(Subframe(0), TtiLength::Subframe, 0));
+    let (mut receiver, mut grid) = (Receiver::new(level, &cell, &ues, 2), Grid::new(2, 180));
+    let mut occasions = Vec::new();
+    for rb_count in [1, 4, 15] {
+        occasions.push(Occasion { tti: subframe, ..data(0, 0, grant(rb_count, 0)) });
+        for (precoding, cyclic_shift_table) in
+            [0, 24, 52].into_iter().flat_map(|field| [(field, false), (field, true)])
+        {
+            occasions.push(data(
+                2,
+                0,
+                Grant { precoding, cyclic_shift_table, ..grant(rb_count, 0) },
+            ));
+        }
+    }
+    let (mut noise, mut heard) = (Noise::new(level, 5), vec![0; occasions.len()]);
+    for count in 0..5000 {
+        fill_with_noise(&mut noise, 10_f32.powi(count % 7 - 3), subframe, &mut grid);
+        for (heard, occasion) in zip(&mut heard, &occasions) {
+            *heard += usize::from(!receiver.receive(&grid, &ues[0], occasion, None).unwrap().dtx);
+        }
+    }
+    assert!(heard.iter().all(|&count| count <= 15), "{heard:?}");
 }
