@@ -12,6 +12,7 @@ pub mod uplink;
 
 mod carrier;
 mod grid;
+mod mac;
 mod prb;
 mod sync;
 mod transport;

@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::key::{Checked, Key};
-use super::uplink::{CellUplink, CellUplinkSettings};
+use super::uplink::{Access, CellUplink, CellUplinkSettings, PrachSettings};
 use crate::carrier::MAX_ANTENNAS;
 use crate::dci::FormatOptions;
-use crate::downlink::control::phich;
+use crate::downlink::control::{ControlRegion, phich};
 use crate::downlink::csi_rs::CsiRs;
 use crate::downlink::layout::SubframeLayout;
 use crate::time::{SUBFRAME_SYMBOLS, Subframe, TddPattern};
@@ -34,6 +34,7 @@ pub(crate) struct CellSettings {
     p_b: Option<i64>,
     mbsfn_subframes: Option<Vec<i64>>,
     sib1: Option<String>,
+    pub(super) prach: Option<PrachSettings>,
     uplink: Option<CellUplinkSettings>,
 }
 
@@ -70,6 +71,9 @@ pub struct CellConfig {
     /// The transport block that the scheduler broadcasts as SIB1.
     pub(crate) sib1: Option<Vec<u8>>,
     pub(crate) uplink: CellUplink,
+    pub(crate) access: Access,
+    /// By m_i of the PHICH, the shortest PDCCH that has a common search space.
+    common_symbols: [usize; 3],
 }
 
 impl CellSettings {
@@ -81,7 +85,7 @@ impl CellSettings {
         let antennas = self.antennas.unwrap_or(ports as i64);
         let sfn = key.at("sfn").range(self.sfn.unwrap_or(0), 0..=1023)?;
         let uplink = self.uplink.clone().unwrap_or_default();
-        let cell = CellConfig {
+        let mut cell = CellConfig {
             carrier,
             antennas: key.at("antennas").range(antennas, ports..=MAX_ANTENNAS)?,
             rx_antennas: key.at("rx_antennas").one_of(self.rx_antennas.unwrap_or(2), &[1, 2, 4])?,
@@ -90,6 +94,8 @@ impl CellSettings {
             fixed_cfi: KnownCfi::default(),
             mbsfn_subframes: self.mbsfn_subframes(&key.at("mbsfn_subframes"), tdd)?,
             csi_rs: Vec::new(),
+            access: Access::default(),
+            common_symbols: [0; 3],
             first_subframe: Subframe::of_frame(sfn as u16),
             subframes: key.at("subframes").range(self.subframes.unwrap_or(1), 1..=MAX_SUBFRAMES)?,
             p_b: key.at("p_b").range(self.p_b.unwrap_or((ports > 1).into()), 0..=3)?,
@@ -97,6 +103,14 @@ impl CellSettings {
             sib1: self.sib1.as_deref().map(|text| key.at("sib1").hex(text)).transpose()?,
         };
         cell.check_cfi(cell.subframes)?;
+        let (region, layout) = (ControlRegion::new(&carrier), cell.layout_with_cfi(Subframe(0), 3));
+        cell.common_symbols = [0, 1, 2].map(|phich_factor| {
+            let mut lengths = layout.allowed_control_symbols();
+            let enough = |&control_symbols: &usize| {
+                region.cces(&SubframeLayout { control_symbols, phich_factor, ..layout }) >= 4
+            };
+            lengths.find(enough).unwrap_or(usize::MAX)
+        });
         Ok(cell)
     }
 
@@ -231,6 +245,18 @@ impl CellConfig {
             mbsfn_subframes,
         }
         .with_cfi(cfi)
+    }
+
+    /// `layout`, with a longer PDCCH if the common search space needs one. `None` if no broadcast can be
+    /// sent there.
+    pub(crate) fn with_common_space(&self, layout: SubframeLayout) -> Option<SubframeLayout> {
+        let control_symbols = layout.control_symbols.max(self.common_symbols[layout.phich_factor]);
+        let may_change = self.fixed_cfi[layout.subframe.number()].is_none()
+            && layout.allowed_control_symbols().contains(&control_symbols);
+        let possible = !layout.is_mbsfn()
+            && layout.downlink_symbols > 3
+            && (may_change || control_symbols == layout.control_symbols);
+        possible.then_some(SubframeLayout { control_symbols, ..layout })
     }
 
     /// Every shape that a downlink subframe takes among the first `count` subframes.

@@ -62,6 +62,14 @@ impl Key {
         number.ok_or_else(|| self.invalid(value, format_args!("allowed: {low} to {high}")))
     }
 
+    pub fn real(&self, value: f64, allowed: RangeInclusive<f64>) -> Checked<f64> {
+        let (low, high) = (allowed.start(), allowed.end());
+        allowed
+            .contains(&value)
+            .then_some(value)
+            .ok_or_else(|| self.invalid(value, format_args!("allowed: {low} to {high}")))
+    }
+
     /// A list whose length and elements each have a range.
     pub fn list(
         &self,

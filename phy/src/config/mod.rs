@@ -105,7 +105,8 @@ impl Scenario {
         let downlink = downlink::schedule::check_entries(&settings.downlink, &cell, &ues)?;
         let indicators = downlink::indicator::check_indicators(&settings.phich, &cell)?;
         uplink::assign_control(&cell, &mut ues, &settings.uplink);
-        let uplink = uplink::check_entries(&settings.uplink, &cell, &ues)?;
+        cell.access = settings.cell.prach.clone().unwrap_or_default().check(&cell, &ues)?;
+        let uplink = uplink::check_entries(&settings.uplink, &downlink, &cell, &ues)?;
         Ok(Self { cell, ues, downlink, indicators, uplink })
     }
 

@@ -10,10 +10,13 @@ use super::downlink::{GrantOptions, UeDownlink};
 use super::key::{Checked, Key};
 use super::uplink::{
     Pucch, PucchSettings, PuschSettings, Spucch, SpucchSettings, Spusch, SpuschSettings,
+    SrsSettings,
 };
 use crate::Duplex;
 use crate::procedure::Timeline;
 use crate::time::TtiLength;
+use crate::uplink::prach::PREAMBLES;
+use crate::uplink::srs::UeSounding;
 
 /// The longest non-standard timeline: 40 ms of subslots.
 const MAX_DELAY: u64 = 240;
@@ -28,6 +31,9 @@ pub(crate) struct UeSettings {
     rx_antennas: Option<i64>,
     pub(super) dl_mcs: Option<i64>,
     ul_mcs: Option<i64>,
+    distance_m: Option<f64>,
+    gain_db: Option<f64>,
+    preamble: Option<i64>,
     pub(super) tm: Option<i64>,
     pub(super) tm_mbsfn: Option<i64>,
     ul_tm: Option<i64>,
@@ -58,6 +64,8 @@ pub(crate) struct UeSettings {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) zp_csi_rs: Vec<SilentSettings>,
     pub(super) repetitions: Option<RepetitionSettings>,
+    srs: Option<SrsSettings>,
+    aperiodic_srs: Option<SrsSettings>,
     pucch: Option<PucchSettings>,
     spucch: Option<SpucchSettings>,
     spusch: Option<SpuschSettings>,
@@ -73,6 +81,11 @@ pub struct UeConfig {
     /// As far as the scenario says.
     pub(crate) stated_rx_antennas: Option<usize>,
     pub(crate) downlink: UeDownlink,
+    pub(crate) distance_m: f64,
+    gain_db: f64,
+    /// Its own random access preamble.
+    pub(crate) preamble: usize,
+    pub(crate) srs: UeSounding,
     /// Uplink transmission mode, 1 or 2.
     pub(crate) ul_tm: usize,
     pub(crate) ul_ports: usize,
@@ -107,6 +120,16 @@ impl UeConfig {
     /// How soon it answers.
     pub fn timeline(&self) -> Timeline {
         self.timeline
+    }
+
+    /// How far from the base station a simulated air puts it.
+    pub fn distance_m(&self) -> f64 {
+        self.distance_m
+    }
+
+    /// How much stronger than the nominal level a simulated air makes its signals, both ways.
+    pub fn gain_db(&self) -> f64 {
+        self.gain_db
     }
 
     /// Its receive antennas.
@@ -145,7 +168,23 @@ impl UeSettings {
         };
         let rx_antennas =
             self.rx_antennas.map(|count| key.at("rx_antennas").one_of(count, &[1, 2, 4]));
+        let srs = |name, table: &Option<SrsSettings>, aperiodic| {
+            table
+                .as_ref()
+                .map(|table| table.check(&key.at(name), cell, ul_ports, aperiodic))
+                .transpose()
+        };
         Ok(UeConfig {
+            distance_m: key.at("distance_m").real(self.distance_m.unwrap_or(30.0), 0.0..=100e3)?,
+            gain_db: key.at("gain_db").real(self.gain_db.unwrap_or(0.0), -60.0..=60.0)?,
+            preamble: key.at("preamble").range(
+                self.preamble.unwrap_or((1 + index % (PREAMBLES - 1)) as i64),
+                0..=PREAMBLES - 1,
+            )?,
+            srs: UeSounding {
+                periodic: srs("srs", &self.srs, false)?,
+                aperiodic: srs("aperiodic_srs", &self.aperiodic_srs, true)?,
+            },
             rnti,
             ul_tti,
             timeline: self.timeline(&key.at("processing"), dl_tti)?,

@@ -51,6 +51,7 @@ impl Grant {
             beta_offset: dci.get(BetaOffset),
             cyclic_shift_table: dci.get(CyclicShiftTable) != 0,
             precoding: dci.get(Precoding),
+            in_response: false,
         })
     }
 }

@@ -1,7 +1,9 @@
 //! The rules that both ends follow: when to answer, and with what (TS 36.213, TS 36.321).
 
+mod alignment;
 mod timing;
 
+pub(crate) use alignment::{Advance, Aligner};
 pub use timing::Timeline;
 
 /// Each way, with short TTI (TS 36.213 §7, §8).

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::time::{Tti, TtiLength};
+use crate::time::{Subframe, Tti, TtiLength};
 
 /// How many TTIs a UE has to answer: n+4, n+6 or n+8, or a non-standard n+K for slow radios.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +24,33 @@ impl Timeline {
     /// Whether the specification has this timeline.
     pub fn is_standard(self) -> bool {
         self.delay == 4 || self.length == TtiLength::Subslot && matches!(self.delay, 6 | 8)
+    }
+
+    /// The largest timing advance that it leaves time for, in units of T_s (TS 36.211 Tables 8.1-1, -2).
+    pub fn max_advance(self) -> usize {
+        match (self.length, self.delay) {
+            (TtiLength::Subslot, 4 | 5) => 2048,
+            (TtiLength::Subslot, 6 | 7) => 10816,
+            (TtiLength::Subslot, 8) => 13888,
+            (TtiLength::Slot, 4) => 9520,
+            _ => 20512,
+        }
+    }
+
+    /// Its delay in subslots.
+    pub(crate) fn subslots(self) -> u64 {
+        self.delay * 6 / self.length.per_subframe() as u64
+    }
+
+    /// The subframe from which a timing advance command in `downlink` holds (TS 36.213 §4.2.3).
+    pub(crate) fn advance_applies(self, downlink: Tti) -> Subframe {
+        let beyond_answer = match downlink.length() {
+            TtiLength::Subslot => 12,
+            TtiLength::Slot => 4,
+            TtiLength::Subframe => 2,
+        };
+        let earliest = downlink.count() + self.delay + beyond_answer;
+        Subframe(earliest.div_ceil(downlink.length().per_subframe() as u64))
     }
 
     /// The uplink TTI that carries the HARQ-ACK for a PDSCH in `downlink`, or the PUSCH that a DCI

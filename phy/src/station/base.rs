@@ -2,8 +2,9 @@
 
 use stti_dsp::{Complex32, SimdLevel, Views};
 
+use super::bookings::Bookings;
 use super::harq::Harq;
-use super::planner::Planner;
+use super::planner::{Caller, Common, Planner, Sib1};
 use super::{Direction, Event, Host, Scheduler};
 use crate::Numerology;
 use crate::config::{CellConfig, ConfigError, Scenario, UeConfig};
@@ -11,11 +12,12 @@ use crate::downlink::dmrs::LastDmrs;
 use crate::downlink::ledger::Ledger;
 use crate::downlink::pdsch::{Block, Bundle, MAX_BROADCAST_BITS};
 use crate::downlink::transmitter::Transmitter;
+use crate::mac::Response;
 use crate::prb::PrbSet;
-use crate::procedure::HARQ_PROCESSES;
-use crate::station::planner::Sib1;
+use crate::procedure::{Aligner, HARQ_PROCESSES};
+
 use crate::time::{Tti, TtiLength};
-use crate::uplink::{self, Grant, Initial};
+use crate::uplink::{self, Grant, Initial, Occasion, Report};
 
 /// What a UE has been told to send in one uplink TTI.
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,6 +33,11 @@ pub(super) struct Client {
     pub config: UeConfig,
     /// Whether it has been heard lately. Nothing is scheduled for it otherwise.
     pub connected: bool,
+    /// The steps of its random access: a preamble, the PUSCH that the response has granted, and what
+    /// keeps it aligned from then on.
+    pub caller: Option<Caller>,
+    pub first_message: Option<Occasion>,
+    pub aligner: Option<Aligner>,
     pub downlink: Harq<Block>,
     pub uplink: Harq<Initial>,
     pub payloads: Vec<Box<[u8]>>,
@@ -42,17 +49,20 @@ pub(super) struct Client {
 }
 
 impl Client {
-    fn new(config: &UeConfig, longest_delay: u64) -> Self {
+    fn new(config: &UeConfig) -> Self {
         let repeated = config.downlink.repetitions.filter(|rule| rule.scheduled > 1);
         Self {
             config: config.clone(),
             connected: false,
+            caller: None,
+            first_message: None,
+            aligner: None,
             downlink: Harq::new(repeated.map_or(HARQ_PROCESSES, |rule| rule.processes)),
             uplink: Harq::new(HARQ_PROCESSES),
             last_dmrs: LastDmrs::default(),
             bundle: None,
             payloads: vec![vec![0; config.downlink.max_block_bits() / 8].into(); HARQ_PROCESSES],
-            expected: vec![Expected::default(); 2 * longest_delay as usize + 1],
+            expected: vec![Expected::default(); 2 * config.timeline.delay() as usize + 2],
         }
     }
 
@@ -69,10 +79,17 @@ impl Client {
         }
     }
 
-    /// The PRBs that it has been granted in `tti`.
-    pub fn granted(&self, tti: Tti) -> Option<PrbSet> {
-        let (grant, _) = self.expected[self.place(tti)].grant?;
-        Some(PrbSet::range(grant.rb_start..grant.rb_start + grant.rb_count))
+    /// Takes the delay that was measured on something it sent.
+    pub fn measure(&mut self, tti: Tti, report: &Report<'_>) {
+        let reliable = report.delay_us.filter(|_| report.crc_ok() || report.snr_db > Some(0.0));
+        if let Some((aligner, delay_us)) = self.aligner.as_mut().zip(reliable) {
+            aligner.measure(tti.subframe(), delay_us);
+        }
+    }
+
+    /// The timing advance command that its next block should carry.
+    pub fn command(&self, tti: Tti) -> Option<u8> {
+        self.aligner?.command(tti.subframe())
     }
 
     fn place(&self, tti: Tti) -> usize {
@@ -89,7 +106,10 @@ pub(super) struct Base {
     pub now: Tti,
     /// The PRBs that the SPUCCH leaves.
     pub pusch_prbs: PrbSet,
+    pub bookings: Bookings,
     pub sib1: Option<Sib1>,
+    /// Where a random access response goes.
+    pub response: Option<Common>,
     /// The one direction to schedule, for a waveform without a listener.
     pub only: Option<Direction>,
 }
@@ -98,16 +118,18 @@ impl Base {
     pub fn new(level: SimdLevel, scenario: &Scenario) -> Result<Self, ConfigError> {
         let cell = &scenario.cell;
         let blocks = scenario.ues.iter().map(|ue| ue.downlink.max_block_bits());
-        let longest_delay =
-            scenario.ues.iter().map(|ue| ue.timeline.delay()).max().unwrap_or_default();
+        let furthest =
+            scenario.ues.iter().map(|ue| ue.timeline.subslots()).max().unwrap_or_default();
         Ok(Self {
             cell: cell.clone(),
-            clients: scenario.ues.iter().map(|ue| Client::new(ue, longest_delay)).collect(),
+            clients: scenario.ues.iter().map(Client::new).collect(),
             ledger: Ledger::new(cell),
             transmitter: Transmitter::new(level, cell, blocks.fold(MAX_BROADCAST_BITS, usize::max)),
             now: Tti::new(cell.first_subframe, TtiLength::Subslot, 0),
             pusch_prbs: PrbSet::range(uplink::pusch_prbs(cell, &scenario.ues)),
+            bookings: Bookings::new(furthest + 6 * (8 + cell.access.slack)),
             sib1: Sib1::new(scenario)?,
+            response: Common::new(scenario, Response::BYTES).ok(),
             only: None,
         })
     }
@@ -130,9 +152,12 @@ impl Base {
     pub fn schedule(&mut self, scheduler: &mut dyn Scheduler, host: &mut dyn Host) {
         if self.now.index() == 0 {
             let layout = self.cell.layout(self.now.subframe());
+            let caller = self.next_caller(layout);
+            let layout = caller.map_or(layout, |(_, layout)| layout);
             self.ledger.begin(&layout);
             self.transmitter.begin(&layout);
             self.broadcast();
+            caller.and_then(|(index, _)| self.respond(index));
         }
         self.repeat();
         self.report_round_trips(host);
@@ -141,7 +166,8 @@ impl Base {
 
     /// The samples of the subslot just scheduled, with the time of the first.
     pub fn emit(&mut self) -> (i64, Views<&[Complex32]>) {
-        let (tti, start) = (self.now, start_of(&self.cell, self.now));
+        let (tti, start) =
+            (self.now, start_of(&self.cell, self.now, self.ledger.layout.control_symbols));
         self.now = tti.after(1);
         (
             start as i64,
@@ -150,22 +176,22 @@ impl Base {
     }
 
     fn report_round_trips(&mut self, host: &mut dyn Host) {
+        let cell = &self.cell;
+        let start = |tti: Tti| start_of(cell, tti, cell.layout(tti.subframe()).control_symbols);
         for index in 0..self.clients.len() {
             let tti = self.starting(self.clients[index].config.dl_tti());
             let Some(tti) = tti.filter(|&tti| self.ledger.layout.has_data(tti)) else { continue };
             for sent in self.clients[index].downlink.completed_round_trips(tti) {
-                host.event(Event::RoundTrip {
-                    samples: start_of(&self.cell, tti) - start_of(&self.cell, sent),
-                });
+                host.event(Event::RoundTrip { samples: start(tti) - start(sent) });
             }
         }
     }
 }
 
 /// The first sample of a downlink TTI.
-fn start_of(cell: &CellConfig, tti: Tti) -> u64 {
+fn start_of(cell: &CellConfig, tti: Tti, control_symbols: usize) -> u64 {
     let numerology = Numerology::of(cell.carrier.bandwidth);
-    let symbol = tti.downlink_symbols(cell.layout(tti.subframe()).control_symbols).start;
+    let symbol = tti.downlink_symbols(control_symbols).start;
     (tti.subframe().0 - cell.first_subframe.0) * numerology.subframe_samples() as u64
         + numerology.symbol_start(symbol) as u64
 }

@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng};
 use stti_dsp::{Complex32, SimdLevel, Views};
 
 use super::base::Base;
-use super::{BlockId, Direction, Event, Host, Outcome, RoundRobin, UplinkEntry};
+use super::{BlockId, Direction, Event, Host, Outcome, RoundRobin, UplinkEntry, host};
 use crate::config::key::Key;
 use crate::config::{ConfigError, DownlinkEntry, Scenario, Settings};
 use crate::downlink::control::HarqIndicator;
@@ -57,10 +57,8 @@ impl OpenLoop {
             let Some(tti) = base.starting(base.clients[ue].config.dl_tti()) else { continue };
             let client = &mut base.clients[ue];
             let answer = client.config.timeline.answer(tti);
-            // A grant keeps its PRBs from other UEs until its TTI has come.
-            client.expected(tti).grant = None;
             let (harq_ack, grant) =
-                (client.expected(answer).harq_ack.take(), client.expected(answer).grant);
+                (client.expected(answer).harq_ack.take(), client.expected(answer).grant.take());
             if let Some(process) = harq_ack {
                 client.downlink.conclude(process, Outcome::Ack, tti.after(1));
             }
@@ -155,7 +153,7 @@ pub fn scheduled_uplink(
     // The first subframe's grants come before it. So the scheduler starts early and the file later:
     // after 1024 frames, every number repeats.
     let (period, span) = (10240, cell.subframes as u64);
-    let longest = scenario.ues.iter().map(|ue| ue.timeline.delay()).max().unwrap_or_default();
+    let longest = scenario.ues.iter().map(|ue| ue.timeline.subslots()).max().unwrap_or_default();
     base.now =
         Tti::new(cell.first_subframe.after(period - longest.div_ceil(6)), TtiLength::Subslot, 0);
     let mut grants = Vec::new();
@@ -179,7 +177,8 @@ pub fn scheduled_uplink(
             Transmission::new(cell, ue, tti, &grant, None).expect("the planner has checked it");
         let mut message =
             uplink::Message { payload: vec![0; pusch.block_bits / 8], ..Default::default() };
-        open_loop.traffic.0.fill_bytes(&mut message.payload);
+        let id = BlockId { rnti: ue.rnti, process: grant.harq };
+        host::fill_block(&mut open_loop.traffic, id, None, &mut message.payload);
         let occasion = Occasion {
             tti,
             rnti: ue.rnti,

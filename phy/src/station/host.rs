@@ -2,6 +2,7 @@
 
 use stti_dsp::Complex32;
 
+use crate::mac::Pdu;
 use crate::time::Tti;
 use crate::{downlink, uplink};
 
@@ -29,13 +30,25 @@ pub enum Event<'a> {
     Downlink(downlink::Event<'a>),
     /// The base station has listened to a UE.
     Listened(UplinkEntry),
-    /// The base station has heard a scheduling request from a UE that it was not serving.
+    /// The base station has heard from a UE that it was not serving: its first PUSCH, or a scheduling request.
     #[non_exhaustive]
     Connected {
         /// The UE.
         rnti: u16,
         /// When.
         tti: Tti,
+    },
+    /// The UE has sent a random access preamble.
+    Preamble,
+    /// The UE has been given a timing advance.
+    #[non_exhaustive]
+    TimingAdvance {
+        /// The UE.
+        rnti: u16,
+        /// The new N_TA, in units of T_s = 1/30.72 µs.
+        advance: usize,
+        /// Whether it came in a random access response, and not in a command.
+        initial: bool,
     },
     /// The station is sending a block again.
     #[non_exhaustive]
@@ -48,7 +61,7 @@ pub enum Event<'a> {
     Delivered {
         /// Which.
         block: BlockId,
-        /// Its bytes.
+        /// The bytes that the other end's [`Host::fill`] supplied.
         payload: &'a [u8],
     },
     /// The UE has just handed over the samples that carry a HARQ-ACK.
@@ -66,7 +79,8 @@ pub trait Host {
     /// How many bytes wait to be sent to or, at a UE, by `rnti`.
     fn backlog(&mut self, rnti: u16) -> usize;
 
-    /// Supplies a new transport block.
+    /// Supplies the data of a new transport block: no more than the [`Host::backlog`], and never nothing.
+    /// The station adds a MAC header.
     fn fill(&mut self, block: BlockId, payload: &mut [u8]);
 
     /// Takes samples to send, one slice per antenna. `start` counts like the received samples, of
@@ -75,4 +89,21 @@ pub trait Host {
 
     /// Takes a report.
     fn event(&mut self, event: Event<'_>);
+}
+
+/// Makes `block` a MAC PDU with what data the host has, and any timing advance `command`.
+pub(super) fn fill_block(host: &mut dyn Host, id: BlockId, command: Option<u8>, block: &mut [u8]) {
+    let Pdu { data, .. } = Pdu::write(block, command, host.backlog(id.rnti));
+    if !data.is_empty() {
+        host.fill(id, &mut block[data]);
+    }
+}
+
+/// Hands the data of a MAC PDU to the host, and returns any timing advance command.
+pub(super) fn deliver_block(host: &mut dyn Host, id: BlockId, block: &[u8]) -> Option<u8> {
+    let Pdu { timing_advance, data } = Pdu::read(block)?;
+    if !data.is_empty() {
+        host.event(Event::Delivered { block: id, payload: &block[data] });
+    }
+    timing_advance
 }

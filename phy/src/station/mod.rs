@@ -2,6 +2,7 @@
 //! completes, and hands its [`Host`] timed samples to send.
 
 mod base;
+mod bookings;
 mod enb;
 mod generator;
 mod harq;
@@ -19,7 +20,11 @@ pub use ue::Ue;
 
 use crate::config::key::Key;
 use crate::config::{ConfigError, Scenario};
+use crate::downlink::layout::SubframeLayout;
 use crate::time::TtiLength;
+
+/// In metres per second.
+pub const SPEED_OF_LIGHT: f64 = 299_792_458.0;
 
 /// Which way a block travels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,10 +49,42 @@ fn check_link(scenario: &Scenario) -> Result<(), ConfigError> {
     if scenario.ues.is_empty() {
         return Err(Key::root("ue").error("a link needs at least one [[ue]]"));
     }
-    if let Some(index) = scenario.ues.iter().position(|ue| ue.dl_tti() != TtiLength::Subslot) {
-        let (key, length) =
-            (Key::root("ue").item(index).at("dl_tti"), scenario.ues[index].dl_tti());
-        return Err(key.not_built(length.to_string(), "\"subslot\" in a link"));
+    for (index, ue) in scenario.ues.iter().enumerate() {
+        let key = Key::root("ue").item(index);
+        if ue.dl_tti() == TtiLength::Subframe {
+            return Err(key.at("dl_tti").not_built("subframe", "\"subslot\", \"slot\" in a link"));
+        }
+        if let Some(other) =
+            scenario.ues[..index].iter().position(|other| other.preamble == ue.preamble)
+        {
+            let reason =
+                format_args!("ue[{other}] has it too; allowed in a link: each preamble once");
+            return Err(key.at("preamble").invalid(ue.preamble, reason));
+        }
+        if ue.preamble == 0 {
+            let reason = "means contention (TS 36.321 §5.1.2); allowed in a link: 1 to 63";
+            return Err(key.at("preamble").invalid(0, reason));
+        }
+        if cell.access.prach.rntis().any(|rnti| rnti == ue.rnti) {
+            return Err(key.at("rnti").invalid(ue.rnti, "is the RA-RNTI of cell.prach"));
+        }
+        // The signal goes there and back; half a step of rounding does no harm.
+        let reach = ue.timeline.max_advance().min(cell.access.prach.reach());
+        let furthest_m = ((reach + 8) as f64 / 30.72e6 * SPEED_OF_LIGHT / 2.0).floor();
+        if ue.distance_m > furthest_m {
+            let reason = format_args!(
+                "allowed with {} and this PRACH: {furthest_m}, for a timing advance of {reach} Ts (TS 36.211 §8.1)",
+                ue.timeline
+            );
+            return Err(key.at("distance_m").invalid(ue.distance_m, reason));
+        }
+    }
+    let may_respond = |layout: SubframeLayout| {
+        !layout.subframe.number().is_multiple_of(5) && cell.with_common_space(layout).is_some()
+    };
+    if !cell.layouts(usize::MAX).any(may_respond) {
+        let reason = "random access needs a subframe besides 0 and 5 that is not MBSFN and can have 4 CCEs; raise semi_static_cfi";
+        return Err(Key::root("cell").error(reason));
     }
     crate::config::uplink::require_link(cell, &scenario.ues)?;
     cell.check_cfi(usize::MAX)?;

@@ -4,6 +4,7 @@ use std::iter::zip;
 
 use stti_dsp::{Complex32, Planes, SimdLevel, ofdm};
 
+use super::prach::{self, Prach};
 use crate::Numerology;
 use crate::config::CellConfig;
 use crate::grid::Grid;
@@ -16,6 +17,10 @@ pub(crate) struct Demodulator {
     ofdm: ofdm::Demodulator,
     window: Planes,
     grid: Grid,
+    prach: Prach,
+    preambles: Planes,
+    /// How many samples of the subframe have come.
+    position: usize,
     subframe: Subframe,
     symbol: usize,
     /// Samples still to pass before the next window, and those of it that have come.
@@ -32,6 +37,9 @@ impl Demodulator {
             ofdm: ofdm::Demodulator::new(level, ofdm::Link::Uplink, size, subcarriers),
             window: Planes::new(antennas, size),
             grid: Grid::new(antennas, subcarriers),
+            prach: cell.access.prach,
+            preambles: Planes::new(antennas, prach::window(numerology).len()),
+            position: 0,
             subframe: cell.first_subframe,
             symbol: 0,
             skip: numerology.prefix_samples(0) - early_samples(size),
@@ -40,11 +48,12 @@ impl Demodulator {
     }
 
     /// Takes equally many samples of each antenna, and calls `finished` for each symbol that they
-    /// complete. The grid then holds the subframe up to that symbol.
+    /// complete. The grid then holds the subframe up to that symbol. With the last symbol of a PRACH
+    /// subframe come the samples of its [`prach::window`].
     pub fn push(
         &mut self,
         samples: &[&[Complex32]],
-        mut finished: impl FnMut(Subframe, usize, &Grid),
+        mut finished: impl FnMut(Subframe, usize, &Grid, Option<&Planes>),
     ) {
         assert_eq!(samples.len(), self.grid.antennas());
         let (length, size) = (samples[0].len(), self.numerology.fft_size());
@@ -54,6 +63,7 @@ impl Demodulator {
             let skipped = self.skip.min(length - next);
             self.skip -= skipped;
             let taken = next + skipped..length.min(next + skipped + size - self.filled);
+            self.keep_preambles(samples, next..taken.end);
             next = taken.end;
             let windows = self.window.views_mut(self.filled..self.filled + taken.len());
             zip(windows, samples).for_each(|(to, from)| to.copy_from_slice(&from[taken.clone()]));
@@ -64,10 +74,31 @@ impl Demodulator {
                 {
                     self.ofdm.demodulate(window, early_samples(size) as f32, row);
                 }
-                finished(self.subframe, self.symbol, &self.grid);
+                let has_preambles =
+                    self.symbol + 1 == SUBFRAME_SYMBOLS && self.prach.is_in(self.subframe);
+                finished(
+                    self.subframe,
+                    self.symbol,
+                    &self.grid,
+                    has_preambles.then_some(&self.preambles),
+                );
                 self.advance();
             }
         }
+    }
+
+    /// A `part` never spans more than a symbol, and the window keeps that far from the subframe's ends.
+    fn keep_preambles(&mut self, samples: &[&[Complex32]], part: std::ops::Range<usize>) {
+        let (window, position) = (prach::window(self.numerology), self.position);
+        let kept = position.max(window.start)..window.end.min(position + part.len());
+        if self.prach.is_in(self.subframe) && !kept.is_empty() {
+            let planes =
+                self.preambles.views_mut(kept.start - window.start..kept.end - window.start);
+            let first = part.start + kept.start - position;
+            zip(planes, samples)
+                .for_each(|(to, from)| to.copy_from_slice(&from[first..][..kept.len()]));
+        }
+        self.position = (position + part.len()) % self.numerology.subframe_samples();
     }
 
     fn advance(&mut self) {

@@ -3,12 +3,12 @@
 use std::iter::{Peekable, zip};
 use std::vec;
 
-use stti_dsp::{Planes, SimdLevel, ofdm};
+use stti_dsp::{Complex32, Planes, SimdLevel, ofdm};
 
-use super::{Entry, Transmitter};
+use super::{Channel, Entry, Transmitter};
 use crate::Numerology;
 use crate::config::key::Key;
-use crate::config::{ConfigError, Scenario};
+use crate::config::{ConfigError, Scenario, UeConfig};
 use crate::grid::Grid;
 use crate::time::{SUBFRAME_SYMBOLS, Subframe};
 
@@ -20,7 +20,8 @@ pub struct Generator {
     numerology: Numerology,
     subframes: std::ops::Range<u64>,
     entries: Peekable<vec::IntoIter<Entry>>,
-    transmitters: Vec<(u16, Transmitter)>,
+    /// By RNTI, with its preamble if it sends one.
+    transmitters: Vec<(u16, Transmitter, Vec<Complex32>)>,
     modulator: ofdm::Modulator,
     grid: Grid,
     samples: Planes,
@@ -50,14 +51,19 @@ impl Generator {
         let numerology = Numerology::of(cell.carrier.bandwidth);
         let (size, subcarriers) = (numerology.fft_size(), cell.carrier.bandwidth.subcarriers());
         let antennas = ues.iter().map(|ue| ue.antennas()).max().unwrap_or(1);
+        let transmitter = |ue: &UeConfig| {
+            let calls = entries.iter().any(|entry| {
+                (entry.occasion.rnti, entry.occasion.channel) == (ue.rnti, Channel::Prach)
+            });
+            let preamble = calls
+                .then(|| cell.access.prach.waveform(level, cell.carrier.bandwidth, ue.preamble));
+            (ue.rnti, Transmitter::new(level, cell, ue), preamble.unwrap_or_default())
+        };
         Self {
+            transmitters: ues.iter().map(transmitter).collect(),
             numerology,
             subframes: cell.first_subframe.0..cell.first_subframe.0 + cell.subframes as u64,
             entries: entries.into_iter().peekable(),
-            transmitters: ues
-                .iter()
-                .map(|ue| (ue.rnti, Transmitter::new(level, cell, ue)))
-                .collect(),
             modulator: ofdm::Modulator::new(level, ofdm::Link::Uplink, size, subcarriers),
             grid: Grid::new(antennas, subcarriers),
             samples: Planes::new(antennas, numerology.subframe_samples()),
@@ -74,11 +80,14 @@ impl Generator {
         let subframe = Subframe(self.subframes.next()?);
         self.grid.clear(0..SUBFRAME_SYMBOLS);
         let due = |entry: &Entry| entry.occasion.tti.subframe() == subframe;
+        let mut callers = Vec::new();
         while let Some(Entry { occasion, message }) = self.entries.next_if(due) {
             let Some(message) = message else { continue };
-            let owner = self.transmitters.iter_mut().find(|(rnti, _)| *rnti == occasion.rnti);
-            let (_, transmitter) = owner.expect("an entry names a UE of its scenario");
-            transmitter
+            let owner = self.transmitters.iter().position(|(rnti, ..)| *rnti == occasion.rnti);
+            let owner = owner.expect("an entry names a UE of its scenario");
+            callers.extend((occasion.channel == Channel::Prach).then_some(owner));
+            self.transmitters[owner]
+                .1
                 .map(&occasion, &message.content(), &mut self.grid)
                 .expect("entries are checked");
         }
@@ -88,6 +97,10 @@ impl Generator {
             for (row, samples) in zip(self.grid.rows(symbol), self.samples.views_mut(span)) {
                 self.modulator.modulate(row, 0.0, samples);
             }
+        }
+        for caller in callers {
+            zip(self.samples.plane_mut(0), &self.transmitters[caller].2)
+                .for_each(|(sum, sample)| *sum += sample);
         }
         Some(&self.samples)
     }

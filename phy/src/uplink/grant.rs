@@ -34,6 +34,9 @@ pub(crate) struct Grant {
     pub cyclic_shift_table: bool,
     /// Format 7-0B only.
     pub precoding: usize,
+    /// It came in a random access response, so the UE's own identities and tables do not apply
+    /// (TS 36.211 §5.5.1.3 to §5.5.1.5, TS 36.213 §6.2).
+    pub in_response: bool,
 }
 
 /// What a retransmission takes from the block's earlier grants (TS 36.213 §8.6, TS 36.212 §5.2.2.6).

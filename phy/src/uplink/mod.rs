@@ -13,6 +13,7 @@ pub(crate) mod hopping;
 mod monitor;
 mod occasion;
 pub(crate) mod patch;
+pub(crate) mod prach;
 pub(crate) mod pucch;
 pub(crate) mod pusch;
 mod receiver;

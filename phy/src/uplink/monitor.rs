@@ -9,7 +9,7 @@ use super::{Bits, Channel, Demodulator, Occasion, Receiver, Report, max_block_bi
 use crate::config::{Scenario, UeConfig};
 use crate::grid::Grid;
 use crate::procedure::HARQ_PROCESSES;
-use crate::time::Subframe;
+use crate::time::{Subframe, TtiLength};
 use crate::transport::SoftBuffer;
 
 /// What was heard for one `[[uplink]]` entry.
@@ -18,11 +18,11 @@ use crate::transport::SoftBuffer;
 pub struct Event<'a> {
     /// Counted from the start of the recording.
     pub subframe: u64,
-    /// The subslot or slot.
-    pub tti: usize,
+    /// The subslot or slot; `None` for a whole subframe.
+    pub tti: Option<usize>,
     /// The UE.
     pub rnti: u16,
-    /// `"spucch"` or `"spusch"`.
+    /// As the entry names it, such as `"spucch"`.
     pub channel: &'static str,
     /// Nothing was sent, or too weakly to tell.
     pub dtx: bool,
@@ -63,7 +63,6 @@ fn as_hex<S: Serializer>(payload: &Option<&[u8]>, serializer: S) -> Result<S::Ok
 }
 
 /// The base station's receiver, driven by a scenario's entries without their `send`.
-#[derive(Clone, Debug)]
 pub struct Monitor {
     demodulator: Demodulator,
     listener: Listener,
@@ -71,7 +70,6 @@ pub struct Monitor {
     occasions: Vec<Occasion>,
 }
 
-#[derive(Clone, Debug)]
 struct Listener {
     first_subframe: Subframe,
     receiver: Receiver,
@@ -108,7 +106,8 @@ impl Monitor {
 
     /// Takes equally many samples of each antenna, and reports the entries that they complete.
     pub fn push(&mut self, samples: &[&[Complex32]], mut report: impl FnMut(&Event)) {
-        self.demodulator.push(samples, |subframe, symbol, grid| {
+        self.demodulator.push(samples, |subframe, symbol, grid, preambles| {
+            preambles.inspect(|window| self.listener.receiver.load_preambles(window));
             while let Some(occasion) = self.occasions.pop_if(|next| end(next) == (subframe, symbol))
             {
                 self.listener.listen(grid, &occasion, &mut report);
@@ -159,7 +158,7 @@ fn event<'a>(first: Subframe, occasion: &Occasion, report: Report<'a>) -> Event<
         |value: Option<f32>, steps: f32| value.map(|value| (value * steps).round() / steps);
     Event {
         subframe: occasion.tti.subframe().0 - first.0,
-        tti: occasion.tti.index(),
+        tti: (occasion.tti.length() != TtiLength::Subframe).then(|| occasion.tti.index()),
         rnti: occasion.rnti,
         channel: occasion.channel_name(),
         dtx,

@@ -35,6 +35,11 @@ pub(crate) enum Channel {
         /// [`DmrsSharing::lend`](pusch::DmrsSharing::lend) gives.
         shared_dmrs: Option<usize>,
     },
+    /// These two have a whole subframe as their TTI.
+    Srs {
+        aperiodic: bool,
+    },
+    Prach,
 }
 
 impl Occasion {
@@ -50,6 +55,9 @@ impl Occasion {
             (Channel::Pucch { .. }, true) => "pucch",
             (Channel::Pusch { .. }, false) => "spusch",
             (Channel::Pusch { .. }, true) => "pusch",
+            (Channel::Srs { aperiodic: false }, _) => "srs",
+            (Channel::Srs { aperiodic: true }, _) => "aperiodic_srs",
+            (Channel::Prach, _) => "prach",
         }
     }
 
@@ -62,7 +70,7 @@ impl Occasion {
     pub fn last_symbol(&self) -> usize {
         let last = self.tti.uplink_symbols().end - 1;
         match self.channel {
-            Channel::Pucch { .. } => last,
+            Channel::Pucch { .. } | Channel::Srs { .. } | Channel::Prach => last,
             Channel::Pusch { grant, .. } => {
                 let dmrs = pusch::dmrs_symbol(self.tti, grant.dmrs_pattern);
                 dmrs.ok().flatten().map_or(last, |symbol| symbol.max(last))

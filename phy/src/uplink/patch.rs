@@ -20,6 +20,8 @@ pub(crate) enum Kind {
     Control { group: usize, cyclic_shift: usize, cover: Option<usize> },
     /// The data of format 3, which is orthogonal to that with another `cover` code.
     Covered { cover: usize },
+    /// A random access preamble, by its number.
+    Preamble(usize),
 }
 
 impl Patch {
@@ -43,7 +45,8 @@ impl Patch {
                 let covers_differ = cover.zip(theirs).is_some_and(|(one, two)| one != two);
                 alike && (covers_differ || group == their_group && one != two)
             }
-            (Kind::Covered { cover: one }, Kind::Covered { cover: two }) => one != two,
+            (Kind::Covered { cover: one }, Kind::Covered { cover: two })
+            | (Kind::Preamble(one), Kind::Preamble(two)) => one != two,
             _ => false,
         };
         let overlap = self.prbs.start < other.prbs.end && other.prbs.start < self.prbs.end;

@@ -1,8 +1,8 @@
 //! The base station's receiver, for all of its UEs.
 
-use stti_dsp::SimdLevel;
+use stti_dsp::{Planes, SimdLevel};
 
-use super::{Bits, Channel, Occasion, Refusal, pucch, pusch};
+use super::{Bits, Channel, Occasion, Refusal, prach, pucch, pusch, srs};
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
 use crate::transport::SoftBuffer;
@@ -32,7 +32,7 @@ pub(crate) struct Report<'a> {
 }
 
 impl Report<'_> {
-    pub(super) const SILENCE: Self = Self {
+    pub const SILENCE: Self = Self {
         dtx: true,
         harq_ack: None,
         sr: None,
@@ -51,12 +51,13 @@ impl Report<'_> {
 }
 
 /// Reads occasions from the demodulated grid. Only `new` allocates.
-#[derive(Clone, Debug)]
 pub(crate) struct Receiver {
     cell: CellConfig,
     antennas: usize,
     pucch: pucch::Receiver,
     pusch: pusch::Receiver,
+    srs: srs::Receiver,
+    prach: prach::Detector,
 }
 
 impl Receiver {
@@ -67,7 +68,14 @@ impl Receiver {
             antennas,
             pucch: pucch::Receiver::new(level, cell, antennas),
             pusch: pusch::Receiver::new(level, cell, ues, antennas),
+            srs: srs::Receiver::new(level, antennas),
+            prach: prach::Detector::new(level, cell, ues, antennas),
         }
+    }
+
+    /// Takes the samples that PRACH occasions are then read from.
+    pub fn load_preambles(&mut self, window: &Planes) {
+        self.prach.load(window);
     }
 
     /// Listens to `occasion` in a grid that is filled up to [`Occasion::last_symbol`].
@@ -83,6 +91,14 @@ impl Receiver {
     ) -> Result<Report<'_>, Refusal> {
         assert_eq!(grid.antennas(), self.antennas);
         Ok(match occasion.channel {
+            Channel::Prach => self.prach.detect(ue.preamble),
+            Channel::Srs { aperiodic } => {
+                let report = ue
+                    .srs
+                    .resource(aperiodic)
+                    .and_then(|one| self.srs.receive(grid, one, occasion.tti.subframe()));
+                report.unwrap_or(Report::SILENCE)
+            }
             Channel::Pucch { .. } => self.pucch.receive(grid, &self.cell, ue, occasion)?,
             Channel::Pusch { .. } => {
                 self.pusch.receive(grid, (&self.cell, ue), occasion, buffer)?

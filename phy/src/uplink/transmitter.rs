@@ -2,13 +2,14 @@
 
 use stti_dsp::SimdLevel;
 
-use super::{Channel, Content, Occasion, Refusal, pucch, pusch};
+use super::{Channel, Content, Occasion, Refusal, pucch, pusch, srs};
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
 
 /// Maps a UE's transmissions, in the order of time, at unit power per element.
 #[derive(Clone, Debug)]
 pub(crate) struct Transmitter {
+    level: SimdLevel,
     cell: CellConfig,
     ue: UeConfig,
     pucch: pucch::Transmitter,
@@ -19,7 +20,7 @@ impl Transmitter {
     pub fn new(level: SimdLevel, cell: &CellConfig, ue: &UeConfig) -> Self {
         let (pucch, pusch) =
             (pucch::Transmitter::new(level, cell, ue), pusch::Transmitter::new(level, cell, ue));
-        Self { cell: cell.clone(), ue: ue.clone(), pucch, pusch }
+        Self { level, cell: cell.clone(), ue: ue.clone(), pucch, pusch }
     }
 
     /// Adds `content` to the grid of the occasion's subframe, up to [`Occasion::last_symbol`]. Nothing
@@ -30,9 +31,17 @@ impl Transmitter {
         content: &Content,
         grid: &mut Grid,
     ) -> Result<(), Refusal> {
-        let Self { cell, ue, pucch, pusch } = self;
+        let Self { level, cell, ue, pucch, pusch } = self;
         let is_empty = content.harq_ack.is_empty() && content.cqi.is_empty() && !content.sr;
         match occasion.channel {
+            // A preamble has subcarriers of its own, and so no place on the grid.
+            Channel::Prach => Ok(()),
+            Channel::Srs { aperiodic } => {
+                ue.srs
+                    .resource(aperiodic)
+                    .inspect(|one| srs::map(*level, one, occasion.tti.subframe(), grid));
+                Ok(())
+            }
             Channel::Pusch { .. } if content.sr => Err(pucch::Refusal::NoSrOpportunity.into()),
             Channel::Pusch { .. } => Ok(pusch.map(cell, ue, occasion, content, grid)?),
             Channel::Pucch { .. } if is_empty => Ok(()),

@@ -97,10 +97,23 @@ fn the_stations_allocate_nothing_once_the_ue_has_locked() {
 }
 
 #[test]
+fn commands_follow_a_ue_that_moves() {
+    let mut link = Link::new(SimdLevel::detect(), &busy_cell(), 205, 15.0);
+    // A sample is 4 Ts. The first advance comes with the random access response.
+    for (delay, until) in [(100, 50), (112, 100), (124, 150), (116, 200)] {
+        let before = link.uplink.delivered;
+        link.uplink.delay = delay;
+        link.run_until(until * SUBFRAME, &[500]);
+        assert_eq!(link.uplink.advance, 4 * delay);
+        assert!(link.uplink.delivered > before + 50, "{delay}");
+    }
+}
+
+#[test]
 fn every_simd_level_carries_the_same_data() {
     let digests = SimdLevel::available().map(|level| {
-        let mut link = Link::new(level, &busy_cell(), 35, 40.0);
-        link.run_until(30 * SUBFRAME, &[500]);
+        let mut link = Link::new(level, &busy_cell(), 50, 40.0);
+        link.run_until(45 * SUBFRAME, &[500]);
         assert!(link.downlink.delivered > 20 && link.uplink.delivered > 20, "{level}");
         (link.downlink.digest, link.uplink.digest)
     });
@@ -121,10 +134,11 @@ fn a_scheduler_of_the_users_own_is_obeyed() {
     }
 
     let (level, scenario) = (SimdLevel::detect(), busy_cell());
-    let mut link = Link::new(level, &scenario, 40, 30.0);
+    let mut link = Link::new(level, &scenario, 55, 30.0);
     link.enb = Enb::with_scheduler(level, &scenario, NarrowAndSlow).unwrap();
-    link.run_until(35 * SUBFRAME, &[500]);
-    // 6 PRBs at MCS 3 carry 328 bits in a subframe, and a sixth of that is nearest to 56.
+    link.run_until(50 * SUBFRAME, &[500]);
+    // 6 PRBs at MCS 3 carry 328 bits in a subframe, and a sixth of that is nearest to 56. The MAC
+    // header takes a byte.
     assert!(link.downlink.delivered > 30);
-    assert_eq!((link.downlink.bytes, link.uplink.delivered), (7 * link.downlink.delivered, 0));
+    assert_eq!((link.downlink.bytes, link.uplink.delivered), (6 * link.downlink.delivered, 0));
 }

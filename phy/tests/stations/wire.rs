@@ -13,6 +13,9 @@ pub const SUBFRAME: usize = 7680;
 #[derive(Default, PartialEq)]
 pub struct Wire {
     pub samples: Vec<Vec<Complex32>>,
+    /// How many samples late the bursts arrive, and the sender's timing advance in units of T_s.
+    pub delay: usize,
+    pub advance: usize,
     sent: usize,
     pub retransmissions: usize,
     pub delivered: usize,
@@ -50,13 +53,17 @@ impl Host for End<'_> {
 
     fn transmit(&mut self, start: i64, samples: &[&[Complex32]]) {
         for (wire, burst) in self.out.samples.iter_mut().zip(samples) {
-            wire[start as usize..].iter_mut().zip(*burst).for_each(|(sum, sample)| *sum += sample);
+            wire[start as usize + self.out.delay..]
+                .iter_mut()
+                .zip(*burst)
+                .for_each(|(sum, sample)| *sum += sample);
         }
     }
 
     fn event(&mut self, event: Event<'_>) {
         match event {
             Event::Retransmitted { .. } => self.out.retransmissions += 1,
+            Event::TimingAdvance { advance, .. } => self.out.advance = advance,
             Event::Delivered { payload, .. } => {
                 assert!(payload.iter().all(|&byte| byte == payload[0]));
                 let (count, bytes, digest) = &mut self.deliveries;

@@ -43,6 +43,9 @@ pub struct Account {
     pub flows: [Flow; 2],
     /// The subframe of the run in which the base station first heard the UE.
     pub connected_ms: Option<u64>,
+    /// Its latest timing advance in units of T_s, and how many commands have followed the first.
+    pub timing_advance: Option<usize>,
+    pub timing_commands: u64,
 }
 
 pub struct Ledger {
@@ -89,6 +92,8 @@ impl Ledger {
             rnti: ue.rnti(),
             flows: [flow(), flow()],
             connected_ms: None,
+            timing_advance: None,
+            timing_commands: 0,
         });
         let turnaround_ns =
             Histogram::new_with_bounds(1, 10_000_000_000, 3).expect("the bounds are valid");

@@ -15,7 +15,7 @@ use stti_dsp::SimdLevel;
 use stti_dsp::fading::Propagation;
 use stti_phy::Numerology;
 use stti_phy::config::{Scenario, UeConfig};
-use stti_phy::station::{Enb, Ue};
+use stti_phy::station::{Enb, SPEED_OF_LIGHT, Ue};
 use stti_radio::air::{self, Air, FrontEnd, Taps, Terminal};
 
 use self::ledger::Ledger;
@@ -66,8 +66,6 @@ pub struct Arguments {
 
 /// What the default frequency error is worked out for.
 const CARRIER_HZ: f64 = 2.6e9;
-/// The UEs are 30 m away.
-const DELAY_S: f64 = 100e-9;
 
 impl Arguments {
     /// A resource element has unit energy, and a sample sums `fft_size` of them.
@@ -82,7 +80,8 @@ impl Arguments {
         let terminal = |ue: &UeConfig| {
             let mut terminal = Terminal::new(FrontEnd::new(ue.antennas(), ue.rx_antennas(), noise));
             terminal.propagation = self.channel;
-            terminal.delay_samples = DELAY_S * rate_hz;
+            terminal.delay_samples = ue.distance_m() / SPEED_OF_LIGHT * rate_hz;
+            (terminal.downlink_gain_db, terminal.uplink_gain_db) = (ue.gain_db(), ue.gain_db());
             terminal.start_samples = rng.random_range(0.0..5e-3) * rate_hz;
             terminal.clock_error_ppm = self.clock_error.unwrap_or(rng.random_range(-2.0..2.0));
             let shared_crystal = -terminal.clock_error_ppm * 1e-6 * CARRIER_HZ;

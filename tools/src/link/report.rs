@@ -31,6 +31,8 @@ struct UeSummary {
     processing: String,
     standard: bool,
     connected_ms: Option<u64>,
+    timing_advance_ts: Option<usize>,
+    timing_commands: u64,
     downlink: Traffic,
     uplink: Traffic,
 }
@@ -75,8 +77,10 @@ pub fn print(run: &Run<'_>, ledger: &Ledger, output: &mut Output) {
     output.line(format_args!("Cell {}: {}, {width} MHz, {ports}", carrier.id, carrier.duplex));
     for (ue, account) in run.scenario.ues().iter().zip(&ledger.accounts) {
         let (timeline, connected_ms) = (ue.timeline(), account.connected_ms);
-        let state = connected_ms
-            .map_or("never connected".to_owned(), |ms| format!("connected after {ms} ms"));
+        let state = match connected_ms.zip(account.timing_advance) {
+            Some((ms, advance)) => format!("connected after {ms} ms, timing advance {advance} Ts"),
+            None => "never connected".to_owned(),
+        };
         output.line(format_args!(
             "UE {}: {}s, TM{}, {timeline}, {state}",
             ue.rnti(),
@@ -87,7 +91,16 @@ pub fn print(run: &Run<'_>, ledger: &Ledger, output: &mut Output) {
         let (processing, standard) = (format!("n+{}", timeline.delay()), timeline.is_standard());
         output.event(
             "ue",
-            &UeSummary { rnti: ue.rnti(), processing, standard, connected_ms, downlink, uplink },
+            &UeSummary {
+                rnti: ue.rnti(),
+                processing,
+                standard,
+                connected_ms,
+                timing_advance_ts: account.timing_advance,
+                timing_commands: account.timing_commands,
+                downlink,
+                uplink,
+            },
         );
     }
     output.line(format_args!(

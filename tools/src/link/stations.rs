@@ -124,6 +124,11 @@ impl Processor for Handset<'_> {
             Event::Acknowledged => {
                 ledger.turnaround_ns.saturating_record(handed.elapsed().as_nanos() as u64)
             }
+            Event::TimingAdvance { rnti, advance, initial, .. } => {
+                let account = ledger.account(rnti);
+                account.timing_advance = Some(advance);
+                account.timing_commands += u64::from(!initial);
+            }
             Event::Downlink(downlink::Event::Locked { .. }) => ledger.locked += 1,
             _ => {}
         };

@@ -150,6 +150,56 @@ fn ues_with_different_timelines_share_a_cell() {
 }
 
 #[test]
+fn four_ues_at_different_distances_and_levels_get_their_timing_advance() {
+    let ues = [
+        (11, "subslot", 10_000, -8),
+        (12, "subslot", 30, 6),
+        (13, "slot", 4000, 0),
+        (14, "slot", 7700, -4),
+    ];
+    let tables = ues.map(|(rnti, length, distance, gain)| {
+        let srs = format!("srs = {{ config_index = 2, cyclic_shift = {} }}", 2 * (rnti - 11));
+        format!("{{ rnti = {rnti}, dl_tti = '{length}', distance_m = {distance}, gain_db = {gain}, {srs} }}")
+    });
+    let srs =
+        "uplink.srs = { subframe_config = 3, bandwidth_config = 2, simultaneous_ack_nack = true }";
+    let folder = Folder::new(&format!(
+        "cell = {{ id = 3, n_rb = 50, ports = 2, {srs} }}\nue = [{}]",
+        tables.join(", ")
+    ));
+    let found = folder
+        .stti("link scenario.toml --snr 18 --channel eva30 --duration 450ms --json")
+        .ok()
+        .events("ue");
+    assert_eq!(found.len(), 4);
+    for (ue, (_, _, distance, _)) in found.iter().zip(ues) {
+        assert_delivers(ue, 100.0);
+        let there_and_back = 2.0 * f64::from(distance) / 299.79 * 30.72;
+        assert!((number(&ue["timing_advance_ts"]) - there_and_back).abs() < 40.0, "{ue}");
+        assert!(number(&ue["timing_commands"]) >= 1.0, "{ue}");
+    }
+}
+
+#[test]
+fn slots_and_uplink_layers_carry_data() {
+    for (ue, round_trip_us, least_bps) in [
+        ("dl_tti = 'slot'", 4000.0, 6e6),
+        ("dl_tti = 'subslot', ul_tm = 2", 1333.3, 9e6),
+        ("dl_tti = 'slot', ul_tm = 2, ul_ports = 4, spusch.enable_256qam = true", 4000.0, 20e6),
+    ] {
+        let folder = Folder::new(&format!(
+            "cell = {{ id = 3, n_rb = 25, rx_antennas = 4 }}\nue = [{{ rnti = 70, {ue} }}]"
+        ));
+        let summary = folder
+            .stti("link scenario.toml --snr 25 --channel epa5 --duration 200ms --json")
+            .summary();
+        assert_delivers(&summary, 280.0);
+        assert!((number(&summary["harq_rtt_us"]) - round_trip_us).abs() < 5.0, "{summary}");
+        assert!(number(&summary["uplink"]["throughput_bps"]) > least_bps, "{ue}: {summary}");
+    }
+}
+
+#[test]
 fn a_recorded_link_replays_in_both_directions() {
     let folder = Folder::new(
         "cell = { id = 8, n_rb = 25, ports = 2 }\nue = [{ rnti = 70, dl_tti = 'subslot' }]",

@@ -110,6 +110,6 @@ impl SoundingSettings {
         let row = bandwidth_key.required(self.bandwidth_config, format_args!("{lowest} to 7"))?;
         let row = bandwidth_key.range(row, lowest..=7)?;
         let shortens_control = self.simultaneous_ack_nack.unwrap_or(false);
-        Ok(Sounding::new(carrier, subframes, widths[row], shortens_control))
+        Ok(Sounding::new(carrier, subframes, row, shortens_control))
     }
 }

@@ -4,9 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::grant::{GrantSettings, InitialSettings, unless_zero};
 
+use super::signal_entry;
 use crate::config::key::{Checked, Key};
 use crate::config::{CellConfig, UeConfig};
-use crate::time::{SubframeKind, Tti, TtiLength};
+use crate::time::{Subframe, SubframeKind, Tti, TtiLength};
 use crate::uplink::{Bits, Channel, Message, Occasion, pucch};
 
 /// Ten days.
@@ -69,6 +70,7 @@ impl EntrySettings {
             ..Self::default()
         };
         match occasion.channel {
+            Channel::Srs { .. } | Channel::Prach => common,
             Channel::Pucch { resource, sr_opportunity } => Self {
                 pucch_resource: unless_zero(resource).filter(|_| common.tti.is_none()),
                 spucch_resource: unless_zero(resource).filter(|_| common.tti.is_some()),
@@ -97,16 +99,30 @@ impl EntrySettings {
         })?;
         let ue = &ues[index];
 
-        let names = [
-            ("spucch", (true, true)),
-            ("spusch", (true, false)),
-            ("pucch", (false, true)),
-            ("pusch", (false, false)),
-        ];
-        let name = key
-            .at("channel")
-            .required(self.channel.as_deref(), format_args!("{:?}", names.map(|(name, _)| name)))?;
-        let (is_short, is_control) = key.at("channel").word(Some(name), &names)?;
+        let names = ["spucch", "spusch", "pucch", "pusch", "srs", "aperiodic_srs", "prach"];
+        let name =
+            key.at("channel").required(self.channel.as_deref(), format_args!("{names:?}"))?;
+        let name = key.at("channel").word(Some(name), &names.map(|name| (name, name)))?;
+        if names[4..].contains(&name) {
+            let sizes =
+                [self.harq_ack_bits, self.ri_bits, self.cqi_bits].iter().any(Option::is_some);
+            let foreign = [
+                ("tti", self.tti.is_some()),
+                ("grant", self.grant.is_some()),
+                ("harq_ack_bits", sizes),
+            ];
+            forbid(key, foreign, "a channel that carries bits")?;
+            let channel = if name == "prach" {
+                Channel::Prach
+            } else {
+                Channel::Srs { aperiodic: name != "srs" }
+            };
+            return Ok((
+                index,
+                signal_entry::check(key, cell, ue, self.subframe(key, cell)?, channel)?,
+            ));
+        }
+        let (is_short, is_control) = (name.starts_with('s'), name.ends_with("pucch"));
         if is_short && ue.ul_tti == TtiLength::Subframe {
             return Err(key.at("channel").invalid(name, "needs a UE with short TTIs"));
         }
@@ -132,6 +148,11 @@ impl EntrySettings {
         Ok((index, Occasion { tti, rnti: ue.rnti, harq_ack_bits, ri_bits, cqi_bits, channel }))
     }
 
+    fn subframe(&self, key: &Key, cell: &CellConfig) -> Checked<Subframe> {
+        let written = key.at("subframe").required(self.subframe, "0 or more")?;
+        Ok(cell.first_subframe.after(key.at("subframe").range(written, 0..=LAST_SUBFRAME)? as u64))
+    }
+
     /// Whether UpPTS can have a PUSCH is left to the check of that channel.
     fn tti(
         &self,
@@ -140,14 +161,13 @@ impl EntrySettings {
         length: TtiLength,
         is_control: bool,
     ) -> Checked<Tti> {
-        let written = key.at("subframe").required(self.subframe, "0 or more")?;
-        let subframe =
-            cell.first_subframe.after(key.at("subframe").range(written, 0..=LAST_SUBFRAME)? as u64);
+        let subframe = self.subframe(key, cell)?;
         let kind = cell.tdd.map_or(SubframeKind::Uplink, |tdd| tdd.kind(subframe));
         if kind == SubframeKind::Downlink || kind == SubframeKind::Special && is_control {
-            return Err(key
-                .at("subframe")
-                .invalid(written, "is no uplink subframe in this tdd_config (TS 36.211 §4.2)"));
+            return Err(key.at("subframe").invalid(
+                subframe.0 - cell.first_subframe.0,
+                "is no uplink subframe in this tdd_config (TS 36.211 §4.2)",
+            ));
         }
         let last = length.per_subframe() - 1;
         let index = if last == 0 {
@@ -196,6 +216,7 @@ impl EntrySettings {
                 _ => return Err(key.at("payload").error("allowed only on a PUSCH that has data")),
             },
         };
-        Ok((message != Message::default()).then_some(message))
+        let is_signal = matches!(occasion.channel, Channel::Srs { .. } | Channel::Prach);
+        Ok((is_signal || message != Message::default()).then_some(message))
     }
 }

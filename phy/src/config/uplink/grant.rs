@@ -66,7 +66,9 @@ impl GrantSettings {
             (true, 1) => ("7-0A", 1),
             (true, _) => ("7-0B", ue.ul_ports),
         };
-        key.at("format").word(self.format.as_deref(), &[(name, ())])?;
+        let formats = [(name, false), ("rar", true)];
+        let formats = &formats[..if is_short { 1 } else { 2 }];
+        let in_response = key.at("format").word(self.format.as_deref(), formats)?;
 
         let field = |name, value: Option<i64>, highest| -> Checked<usize> {
             key.at(name).range(value.unwrap_or(0), 0..=highest)
@@ -95,11 +97,13 @@ impl GrantSettings {
             beta_offset: field("beta_offset", self.beta_offset, subslot)?,
             cyclic_shift_table: field("cyclic_shift_table", self.cyclic_shift_table, short)? == 1,
             precoding: field("precoding", self.precoding, pusch::last_precoding(ports))?,
+            in_response,
         })
     }
 
     pub fn of(grant: &Grant) -> Self {
         Self {
+            format: grant.in_response.then(|| "rar".to_owned()),
             rb_start: Some(grant.rb_start as i64),
             rb_count: Some(grant.rb_count as i64),
             mcs: Some(grant.mcs as i64),

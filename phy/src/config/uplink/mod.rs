@@ -1,5 +1,6 @@
 //! The uplink's part of a scenario: `[cell.uplink]`, `[ue.spucch]`, `[ue.spusch]` and `[[uplink]]`.
 
+mod access;
 mod assign;
 mod cell;
 mod entry;
@@ -9,11 +10,14 @@ mod pucch;
 mod pucch_entry;
 mod pusch_entry;
 mod schedule;
+mod signal_entry;
 mod spucch;
 mod spusch;
+mod srs;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use access::{Access, PrachSettings};
 pub(crate) use assign::assign_control;
 pub(crate) use cell::{CellUplink, CellUplinkSettings};
 pub(crate) use entry::EntrySettings;
@@ -22,3 +26,4 @@ pub(crate) use pucch::{Pucch, PucchSettings};
 pub(crate) use schedule::check_entries;
 pub(crate) use spucch::{Spucch, SpucchSettings};
 pub(crate) use spusch::{PuschSettings, Spusch, SpuschSettings};
+pub(crate) use srs::SrsSettings;

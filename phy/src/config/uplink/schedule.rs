@@ -1,16 +1,18 @@
 //! The `[[uplink]]` entries taken together: what one implies for another, and where they clash.
 
 use super::entry::EntrySettings;
-use super::{pucch_entry, pusch_entry};
+use super::{pucch_entry, pusch_entry, signal_entry};
 use crate::config::key::{Checked, Key};
-use crate::config::{CellConfig, UeConfig};
+use crate::config::{CellConfig, DownlinkEntry, UeConfig};
 use crate::time::Subframe;
 use crate::uplink::patch::{Kind, Patch};
-use crate::uplink::{Entry, Occasion};
+use crate::uplink::{Channel, Entry, Message, Occasion};
 
-/// Checks the entries and puts them in the order of time.
+/// Checks the entries and puts them in the order of time. An SRS that one of the `downlink` entries
+/// asks for is sent without an entry of its own, and counts as one after the last.
 pub(crate) fn check_entries(
     settings: &[EntrySettings],
+    downlink: &[DownlinkEntry],
     cell: &CellConfig,
     ues: &[UeConfig],
 ) -> Checked<Vec<Entry>> {
@@ -20,13 +22,18 @@ pub(crate) fn check_entries(
         let (ue, occasion) = entry.occasion(&key(index), cell, ues)?;
         listed.push((index, ue, occasion));
     }
+    for (ue, occasion) in signal_entry::requested(downlink, cell, ues) {
+        if listed.iter().all(|(.., other)| *other != occasion) {
+            listed.push((listed.len(), ue, occasion));
+        }
+    }
     listed.sort_by_key(|(_, _, occasion)| occasion.start());
 
     let mut histories = vec![pusch_entry::History::default(); ues.len()];
     let mut seen = std::collections::HashMap::new();
     let mut air = Air::default();
     let mut entries = Vec::with_capacity(listed.len());
-    for (index, ue, mut occasion) in listed {
+    for &(index, ue, mut occasion) in &listed {
         let (key, history, ue) = (key(index), &mut histories[ue], &ues[ue]);
         if let Some(other) =
             seen.insert((occasion.tti, occasion.rnti, occasion.channel_name()), index)
@@ -36,15 +43,28 @@ pub(crate) fn check_entries(
         }
         let pusch = history.complete(&key, &settings[index], cell, ue, &mut occasion)?;
         let block_bits = pusch.as_ref().map(|pusch| pusch.block_bits);
-        let message = settings[index].message(&key, &occasion, block_bits)?;
+        let message = match settings.get(index) {
+            Some(entry) => entry.message(&key, &occasion, block_bits)?,
+            None => Some(Message::default()),
+        };
         if let Some(message) = &message {
-            let patches = match &pusch {
-                Some(pusch) => pusch_entry::footprint(pusch),
-                None => pucch_entry::footprint(&key, cell, ue, &occasion, message)?,
+            let patches = match (&pusch, occasion.channel) {
+                (Some(pusch), _) => pusch_entry::footprint(pusch),
+                (_, Channel::Pucch { .. }) => {
+                    pucch_entry::footprint(&key, cell, ue, &occasion, message)?
+                }
+                _ => signal_entry::footprint(cell, ue, &occasion),
             };
             air.occupy(&key, index, &occasion, patches)?;
         }
         entries.push(Entry { occasion, message });
+    }
+    for (position, &(index, ..)) in listed.iter().enumerate() {
+        let Some(reason) = signal_entry::displaced(cell, &entries, position) else { continue };
+        if index < settings.len() {
+            return Err(key(index).at("send").error(format_args!("{reason} (TS 36.213 §8.2)")));
+        }
+        entries[position].message = None;
     }
     Ok(entries)
 }

@@ -48,6 +48,8 @@ pub(crate) struct Spusch {
     /// Data symbols in UpPTS, if the UE may send there.
     pub uppts_symbols: Option<usize>,
     pub hopping: Hopping,
+    /// What a random access response's grant uses in its place.
+    pub common_hopping: Hopping,
 }
 
 /// What is configured for short and for 1 ms TTIs apart.
@@ -91,6 +93,7 @@ impl SpuschSettings {
             ifdma: self.ifdma.unwrap_or(false),
             uppts_symbols: optional("uppts_symbols", self.uppts_symbols, 2, 5)?,
             hopping,
+            common_hopping: Hopping::shared(cell, None, None, true),
         })
     }
 

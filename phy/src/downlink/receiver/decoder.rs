@@ -22,6 +22,9 @@ use crate::time::{Subframe, Tti, TtiLength};
 /// Eight sequences in each of the 50 groups of the widest PHICH.
 const MAX_INDICATORS: usize = 400;
 
+/// No RNTI has this value (TS 36.321 Table 7.1-1).
+const NOBODY: u16 = 0;
+
 pub(super) struct CellDecoder {
     structure: FrameStructure,
     estimator: CrsEstimator,
@@ -59,6 +62,8 @@ impl CellDecoder {
                 });
             }
         }
+        // The last listener takes on an RA-RNTI while there is one.
+        listeners.push(Listener::broadcast(NOBODY));
         let max_block_bits =
             listeners.iter().map(Listener::max_block_bits).max().unwrap_or_default();
         let subframe = SubframeDecoder {
@@ -196,10 +201,13 @@ impl SubframeDecoder {
         }
         let subframe = self.layout.subframe;
         self.found.clear();
+        if let Some(last) = self.listeners.last_mut() {
+            last.rnti = observer.access_rnti(subframe).unwrap_or(NOBODY);
+        }
         for pattern in structure.phich_patterns(subframe) {
             let layout = self.layout.with_phich_of(pattern);
             self.searcher.control.deinterleave(&layout);
-            for listener in &self.listeners {
+            for listener in self.listeners.iter().filter(|listener| listener.rnti != NOBODY) {
                 self.searcher.search_subframe(
                     &layout,
                     listener.rnti,

@@ -13,11 +13,16 @@ use self::decoder::CellDecoder;
 use super::Event;
 use crate::config::{CellConfig, UeDownlink};
 use crate::sync::{SyncEvent, Synchroniser, Timing};
-use crate::time::Tti;
+use crate::time::{Subframe, Tti};
 
 /// Takes a receiver's results.
 pub(crate) trait Observer {
     fn event(&mut self, event: Event<'_>);
+
+    /// The RA-RNTI to look for in `subframe`, if any.
+    fn access_rnti(&self, _subframe: Subframe) -> Option<u16> {
+        None
+    }
 
     /// Every DCI of a UE's `tti` has been reported.
     fn tti_ended(&mut self, _tti: Tti, _timing: &Timing) {}

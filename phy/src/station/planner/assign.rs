@@ -7,7 +7,7 @@ use crate::downlink::message::Message;
 use crate::downlink::pdsch::{self, Block, Bundle};
 use crate::prb::PrbSet;
 use crate::station::base::Base;
-use crate::station::{BlockId, Event};
+use crate::station::{BlockId, Event, host};
 use crate::time::Tti;
 
 impl Planner<'_> {
@@ -76,11 +76,17 @@ impl Planner<'_> {
         let message = message(room.allocation, room.fields.with(Field::Mcs, mcs))?;
         let version = pdsch::redundancy_version(Some(ue), &message.dci, 0);
         let block = room.pdsch.block(mcs, version, attempt.block.map(|block| block.bits)).ok()?;
-        let (id, payload) =
-            (BlockId { rnti: ue.rnti, process }, &mut client.payloads[process][..block.bits / 8]);
-        match attempt.block {
-            None => self.host.fill(id, payload),
-            Some(_) => self.host.event(Event::Retransmitted { block: id }),
+        let (id, command) = (BlockId { rnti: ue.rnti, process }, client.command(tti));
+        let payload = &mut client.payloads[process][..block.bits / 8];
+        if attempt.block.is_none() {
+            host::fill_block(self.host, id, command, payload);
+            client
+                .aligner
+                .iter_mut()
+                .filter(|_| command.is_some())
+                .for_each(|aligner| aligner.sent(tti.subframe()));
+        } else {
+            self.host.event(Event::Retransmitted { block: id });
         }
         ledger.claim_control(Some(ue), tti, place);
         ledger.claim_data(&room.pdsch);

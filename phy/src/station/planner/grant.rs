@@ -6,7 +6,7 @@ use super::{Offer, Planner, Request, choose, control};
 use crate::downlink::message::Message;
 use crate::prb::PrbSet;
 use crate::time::Tti;
-use crate::uplink::{Allocations, Grant, Transmission};
+use crate::uplink::{Allocations, Grant, Transmission, pusch};
 
 /// The first of the MCS values that keep a block's size and modulation (TS 36.213 §8.6.1).
 const RETRANSMISSION_MCS: usize = 29;
@@ -22,9 +22,8 @@ impl Planner<'_> {
     ) -> Option<()> {
         let base = &mut *self.base;
         let target = base.clients[index].config.timeline.answer(tti);
-        let free = base.pusch_prbs & PrbSet::within(&request.prbs, base.ledger.layout.prbs());
-        let granted = base.clients.iter().filter_map(|client| client.granted(target));
-        let free = granted.fold(free, |free, prbs| free - prbs);
+        let free =
+            base.free_prbs(target) & PrbSet::within(&request.prbs, base.ledger.layout.prbs());
 
         let client = &mut base.clients[index];
         let (cell, ue, attempt) = (&base.cell, &client.config, client.uplink.next_attempt(process));
@@ -33,7 +32,13 @@ impl Planner<'_> {
             prbs.len() <= widest && (PrbSet::range(prbs.clone()) - free).is_empty()
         };
         let prbs = Allocations::new(cell, ue).all().filter(fits).last()?;
+        let layers =
+            attempt.block.map_or(request.layers.clamp(1, ue.ul_ports), |initial| initial.layers);
+        let mut precoders = (0..=pusch::last_precoding(ue.ul_ports))
+            .filter(|&field| pusch::layer_count(ue.ul_ports, field) == layers);
+        let turn = request.precoder.unwrap_or(tti.count() as usize) % precoders.clone().count();
         let grant = Grant {
+            precoding: precoders.nth(turn)?,
             rb_start: prbs.start,
             rb_count: prbs.len(),
             harq: process,
@@ -51,7 +56,7 @@ impl Planner<'_> {
                 let offer = |pusch: Transmission| {
                     Offer::new(
                         pusch.grant.mcs,
-                        (pusch.modulation, 1),
+                        (pusch.modulation, layers),
                         pusch.block_bits,
                         pusch.data_bits(1),
                     )
@@ -74,6 +79,7 @@ impl Planner<'_> {
         let message = Message { tti, rnti: ue.rnti, dci: pusch.grant.pack(&layout)?, place };
         base.ledger.claim_control(Some(&ue.downlink), tti, place);
         base.transmitter.add_dci(Some(&ue.downlink), &message);
+        base.bookings.book(target, prbs);
         client.uplink.send(process, pusch.initial, tti);
         client.expected(target).grant = Some((pusch.grant, attempt.block));
         Some(())

@@ -5,12 +5,14 @@ mod assign;
 mod broadcast;
 mod control;
 mod grant;
+mod respond;
 mod room;
 mod spatial;
 
 use std::ops::Range;
 
-pub(super) use broadcast::Sib1;
+pub(super) use broadcast::{Common, Sib1};
+pub(super) use respond::Caller;
 use stti_dsp::modulation::Modulation;
 
 use super::base::Base;
@@ -60,7 +62,7 @@ pub struct Request {
     pub level: usize,
     /// The rank of a new block. A lower one is taken where the UE's mode or the TTI does not allow it.
     pub layers: usize,
-    /// In modes 4 and 6, which of the codebook's entries for that rank. By default they take turns.
+    /// In downlink modes 4 and 6 and uplink mode 2, which of the codebook's entries for that rank. By default they take turns.
     pub precoder: Option<usize>,
     /// Whether a subslot goes without DMRS where it can use that of the one before.
     pub share_dmrs: bool,
@@ -222,7 +224,9 @@ impl<'a> Planner<'a> {
         let client = &self.base.clients[ue];
         match direction {
             Direction::Downlink => {
-                both(&client.downlink, tti, self.host.backlog(client.config.rnti) > 0)
+                let has_data =
+                    self.host.backlog(client.config.rnti) > 0 || client.command(tti).is_some();
+                both(&client.downlink, tti, has_data)
             }
             // Without buffer status reports, a UE that has asked once is taken to have more.
             Direction::Uplink => both(&client.uplink, tti, true),

@@ -33,7 +33,7 @@ impl OuterLoop {
     }
 }
 
-/// What a UE can receive.
+/// What one direction of a UE's link can do. The antennas are the receiver's.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Abilities {
     pub antennas: usize,
@@ -65,20 +65,21 @@ pub(super) struct Adaptation {
     heard_pusch: bool,
     /// A running mean of the PUSCH's.
     uplink_snr_db: f32,
-    receiver: Abilities,
+    /// By [`Direction`].
+    abilities: [Abilities; 2],
     downlink: OuterLoop,
     uplink: OuterLoop,
     control: OuterLoop,
 }
 
 impl Adaptation {
-    pub fn new(snr_db: f32, receiver: Abilities) -> Self {
+    pub fn new(snr_db: f32, abilities: [Abilities; 2]) -> Self {
         let snr_db = if snr_db.is_nan() { 0.0 } else { snr_db.clamp(-10.0, 40.0) };
         let [downlink, uplink] = [OuterLoop::new(BLOCK_ERROR_TARGET); 2];
         Self {
             first_snr_db: snr_db,
             heard_pusch: false,
-            receiver,
+            abilities,
             uplink_snr_db: snr_db,
             downlink,
             uplink,
@@ -98,7 +99,8 @@ impl Adaptation {
             let success = feedback.outcome == Outcome::Ack;
             match feedback.direction {
                 Direction::Downlink => {
-                    self.downlink.update(success, self.receiver.ample_snr_db() - self.first_snr_db)
+                    let ample_db = self.abilities[Direction::Downlink as usize].ample_snr_db();
+                    self.downlink.update(success, ample_db - self.first_snr_db)
                 }
                 Direction::Uplink => self.uplink.update(success, 12.0),
             }
@@ -107,25 +109,26 @@ impl Adaptation {
 
     pub fn accepts(&self, direction: Direction, offer: &Offer) -> bool {
         required_snr_db(offer.code_rate, offer.modulation_bits)
-            <= match direction {
-                Direction::Downlink => self.layer_snr_db(offer.layers),
-                Direction::Uplink => self.uplink_snr_db + self.uplink.offset_db,
-            }
+            <= self.layer_snr_db(direction, offer.layers)
     }
 
-    /// The downlink rank that promises the most.
-    pub fn layers(&self) -> usize {
+    /// The rank that promises the most.
+    pub fn layers(&self, direction: Direction) -> usize {
+        let abilities = self.abilities[direction as usize];
         let bits = |layers: usize| {
-            let capacity = (1.0 + 10_f32.powf((self.layer_snr_db(layers) - GAP_DB) / 10.0)).log2();
-            layers as f32 * capacity.min(self.receiver.modulation_bits as f32)
+            let snr_db = self.layer_snr_db(direction, layers) - GAP_DB;
+            let capacity = (1.0 + 10_f32.powf(snr_db / 10.0)).log2();
+            layers as f32 * capacity.min(abilities.modulation_bits as f32)
         };
-        (1..=self.receiver.layers)
-            .max_by(|&one, &other| bits(one).total_cmp(&bits(other)))
-            .unwrap_or(1)
+        (1..=abilities.layers).max_by(|&one, &other| bits(one).total_cmp(&bits(other))).unwrap_or(1)
     }
 
-    fn layer_snr_db(&self, layers: usize) -> f32 {
-        self.first_snr_db + self.downlink.offset_db - self.receiver.layer_loss_db(layers)
+    fn layer_snr_db(&self, direction: Direction, layers: usize) -> f32 {
+        let snr_db = match direction {
+            Direction::Downlink => self.first_snr_db + self.downlink.offset_db,
+            Direction::Uplink => self.uplink_snr_db + self.uplink.offset_db,
+        };
+        snr_db - self.abilities[direction as usize].layer_loss_db(layers)
     }
 
     /// The aggregation level for the UE's DCIs.

@@ -18,18 +18,20 @@ pub struct RoundRobin {
     queues: [Vec<usize>; 2],
     /// The direction that has the first pick of control candidates.
     first: Direction,
+    /// The subslots of the longest uplink TTI.
+    turn: u64,
 }
 
 #[derive(Clone, Debug)]
 struct Served {
     /// Where its PDSCH may lie.
     prbs: Range<usize>,
-    /// How far ahead its grants are made.
+    /// How many subslots ahead its grants are made.
     delay: u64,
-    /// The rank to use without feedback.
-    layers: usize,
     transmissions: usize,
-    receiver: Abilities,
+    /// By [`Direction`]: the rank to use without feedback, and what the link can do.
+    layers: [usize; 2],
+    abilities: [Abilities; 2],
     adaptation: Option<Adaptation>,
 }
 
@@ -43,16 +45,27 @@ impl RoundRobin {
             let share = ues.iter().filter(|other| other.dl_tti() >= ue.dl_tti()).count();
             let margin = ((prbs - prbs * share / ues.len()) / 2).min(prbs / 4);
             let most = ue.max_layers().min(scenario.cell().antennas());
+            let downlink = Abilities {
+                antennas: ue.rx_antennas(),
+                layers: most.min(ue.rx_antennas()),
+                modulation_bits: ue.downlink.mcs_table.top_modulation().bits(),
+            };
+            let antennas = scenario.cell().rx_antennas();
+            let uplink = Abilities {
+                antennas,
+                layers: ue.ul_ports.min(antennas),
+                modulation_bits: match scenario.cell().uplink.enable_64qam {
+                    true if ue.spusch.short.enable_256qam => 8,
+                    true => 6,
+                    false => 4,
+                },
+            };
             Served {
                 prbs: margin..prbs - margin,
-                delay: ue.timeline().delay(),
-                layers: most.min(ue.stated_rx_antennas.unwrap_or(most)),
+                delay: ue.timeline().subslots(),
                 transmissions: ue.downlink.repetitions.map_or(1, |rule| rule.scheduled),
-                receiver: Abilities {
-                    antennas: ue.rx_antennas(),
-                    layers: most.min(ue.rx_antennas()),
-                    modulation_bits: ue.downlink.mcs_table.top_modulation().bits(),
-                },
+                layers: [most.min(ue.stated_rx_antennas.unwrap_or(most)), uplink.layers],
+                abilities: [downlink, uplink],
                 adaptation: None,
             }
         };
@@ -61,6 +74,7 @@ impl RoundRobin {
             ues: ues.iter().map(served).collect(),
             queues: [order.clone(), order],
             first: Direction::Uplink,
+            turn: ues.iter().map(|ue| 6 / ue.ul_tti().per_subframe() as u64).max().unwrap_or(1),
         }
     }
 
@@ -78,16 +92,18 @@ impl RoundRobin {
             let Served { prbs, delay, layers, transmissions, adaptation, .. } = &self.ues[ue];
             let mut request = Request::default();
             request.level = adaptation.map_or(request.level, |adaptation| adaptation.level());
+            request.layers = adaptation
+                .map_or(layers[direction as usize], |adaptation| adaptation.layers(direction));
             let wanted = match direction {
                 Direction::Downlink => {
                     (request.prbs, request.transmissions) = (prbs.clone(), *transmissions);
-                    request.layers = adaptation.map_or(*layers, |adaptation| adaptation.layers());
                     planner.status(ue).downlink == demand
                 }
                 // The longest timeline would book every TTI first, so the timelines take turns. Each
                 // round starts one further on, or else all their grants could meet in one subslot.
                 Direction::Uplink => {
-                    let (target, ues) = ((planner.now().count() + delay) as usize, self.ues.len());
+                    let (target, ues) =
+                        (((planner.now().count() + delay) / self.turn) as usize, self.ues.len());
                     let turn = (target + target / ues) % ues;
                     self.ues[turn].delay == *delay && planner.status(ue).uplink == demand
                 }
@@ -119,7 +135,7 @@ impl Scheduler for RoundRobin {
     }
 
     fn connected(&mut self, ue: usize, snr_db: f32) {
-        self.ues[ue].adaptation = Some(Adaptation::new(snr_db, self.ues[ue].receiver));
+        self.ues[ue].adaptation = Some(Adaptation::new(snr_db, self.ues[ue].abilities));
     }
 
     fn feedback(&mut self, feedback: &Feedback) {

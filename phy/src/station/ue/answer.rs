@@ -2,14 +2,16 @@
 
 use stti_dsp::SimdLevel;
 
-use super::sender::Sender;
+use super::access::{Access, Task};
+use super::sender::{Clock, Sender};
 use crate::config::{CellConfig, UeConfig};
 use crate::dci::Field;
 use crate::downlink::DciReport;
+use crate::mac::Pdu;
 use crate::procedure::HARQ_PROCESSES;
-use crate::station::{BlockId, Event, Host};
+use crate::station::{BlockId, Event, Host, host};
 use crate::sync::Timing;
-use crate::time::Tti;
+use crate::time::{SUBFRAME_SYMBOLS, Subframe, Tti, TtiLength};
 use crate::uplink::{self, Bits, Channel, Content, Grant, Initial, Occasion, Transmission};
 
 /// A UE with data asks again once it has gone this many TTIs without a grant.
@@ -26,6 +28,7 @@ pub(super) struct Answerer {
     cell: CellConfig,
     ue: UeConfig,
     sender: Sender,
+    access: Access,
     processes: Vec<Process>,
     /// What the TTI now being received has brought: a HARQ-ACK with its SPUCCH resource, and a grant.
     harq_ack: Option<(Tti, (Bits, usize))>,
@@ -44,6 +47,7 @@ impl Answerer {
             cell: cell.clone(),
             ue: ue.clone(),
             sender: Sender::new(level, cell, ue),
+            access: Access::default(),
             processes: (0..HARQ_PROCESSES).map(process).collect(),
             harq_ack: None,
             grant: None,
@@ -52,8 +56,9 @@ impl Answerer {
         }
     }
 
-    pub fn rnti(&self) -> u16 {
-        self.ue.rnti
+    /// The RA-RNTI to look for in `subframe`, if a response is awaited.
+    pub fn access_rnti(&self, subframe: Subframe) -> Option<u16> {
+        self.access.rnti(&self.cell, subframe)
     }
 
     /// The time to answer what was heard before this sample has passed.
@@ -61,9 +66,28 @@ impl Answerer {
         self.first_sample = sample;
     }
 
-    /// Takes a DCI of the TTI now being received.
-    pub fn note(&mut self, report: &DciReport<'_>) {
-        if report.tti.length() != self.ue.dl_tti() {
+    /// Takes a DCI of the TTI now being received, and passes on any new data.
+    pub fn note(&mut self, report: &DciReport<'_>, host: &mut dyn Host) {
+        let (rnti, subframe) = (self.ue.rnti, report.tti.subframe());
+        let block = report
+            .data
+            .and_then(Result::ok)
+            .filter(|data| !data.repeat)
+            .and_then(|data| data.payload);
+        let initial = Some(report.rnti) == self.access_rnti(subframe);
+        let advance = block.and_then(|block| {
+            if initial {
+                return self.access.take_response(&self.cell, &self.ue, subframe, block);
+            }
+            let id = (report.rnti == rnti)
+                .then(|| BlockId { rnti, process: report.dci.get(Field::Harq) })?;
+            self.access.take_command(host::deliver_block(host, id, block)?, report.last_tti)
+        });
+        if let Some(advance) = advance {
+            host.event(Event::TimingAdvance { rnti, advance, initial });
+        }
+
+        if report.rnti != rnti || report.tti.length() != self.ue.dl_tti() {
             return;
         }
         match report.data {
@@ -87,7 +111,60 @@ impl Answerer {
         if timing.start < self.first_sample as f64 {
             return;
         }
-        let (tti, rnti) = (self.ue.timeline.answer(downlink), self.ue.rnti);
+        let (tti, heard) = (self.ue.timeline.answer(downlink), downlink.subframe());
+        let clock = |advance| Clock { heard, timing, advance };
+        let whole = Tti::new(tti.subframe(), TtiLength::Subframe, 0);
+        match self.access.task(&self.cell, tti, heard) {
+            Task::Nothing => {}
+            Task::Preamble => {
+                self.sender.send_preamble(tti.subframe(), clock(0), host);
+                host.event(Event::Preamble);
+            }
+            Task::FirstMessage(advance, grant) => {
+                self.map_first_message(whole, grant);
+                self.sender.send(whole, clock(advance), host);
+            }
+            Task::Traffic(advance) => {
+                let sent = self.map_traffic(tti, harq_ack, grant, host);
+                let is_last = tti.uplink_symbols().end == SUBFRAME_SYMBOLS;
+                let yields = matches!(sent, Some(Channel::Pucch { .. }))
+                    && !self.cell.uplink.sounding.goes_with_control();
+                if is_last && !yields && self.ue.srs.is_due(false, tti.subframe()) {
+                    let srs = Occasion::new(whole, self.ue.rnti, Channel::Srs { aperiodic: false });
+                    self.sender.map(&srs, &Content::default());
+                }
+                self.sender.send(tti, clock(advance), host);
+                if sent.is_some() && harq_ack.is_some() {
+                    host.event(Event::Acknowledged);
+                }
+            }
+        }
+    }
+
+    /// The PUSCH of a random access response. It holds only padding, and is sent once.
+    fn map_first_message(&mut self, tti: Tti, grant: Grant) -> Option<()> {
+        let pusch = Transmission::new(&self.cell, &self.ue, tti, &grant, None).ok()?;
+        self.processes.iter_mut().for_each(|process| process.block = None);
+        self.ttis_without_grant = 0;
+        let block = self.processes[0].payload.get_mut(..pusch.block_bits / 8)?;
+        Pdu::write(block, None, 0);
+        let occasion = Occasion::new(
+            tti,
+            self.ue.rnti,
+            Channel::Pusch { grant, initial: None, shared_dmrs: None },
+        );
+        self.sender.map(&occasion, &Content { payload: block, ..Content::default() }).then_some(())
+    }
+
+    /// Maps data if it has been granted, or else HARQ-ACK and SR. Returns the channel that it has used.
+    fn map_traffic(
+        &mut self,
+        tti: Tti,
+        harq_ack: Option<(Bits, usize)>,
+        grant: Option<Grant>,
+        host: &mut dyn Host,
+    ) -> Option<Channel> {
+        let rnti = self.ue.rnti;
         let mut content = Content {
             harq_ack: harq_ack.map_or(Bits::NONE, |(bits, _)| bits),
             ..Content::default()
@@ -96,6 +173,7 @@ impl Answerer {
             grant.and_then(|grant| self.load(tti, &grant, host))
         {
             self.ttis_without_grant = 0;
+            self.access.count_request(true);
             content.payload = &self.processes[pusch.grant.harq].payload[..pusch.block_bits / 8];
             Channel::Pusch { grant: pusch.grant, initial, shared_dmrs: None }
         } else {
@@ -103,24 +181,18 @@ impl Answerer {
             let sr_opportunity = uplink::is_sr_occasion(&self.ue, tti);
             content.sr =
                 sr_opportunity && self.ttis_without_grant > REQUEST_AFTER && host.backlog(rnti) > 0;
+            if content.sr {
+                self.access.count_request(false);
+            }
             Channel::Pucch {
                 resource: harq_ack.map_or(0, |(_, resource)| resource),
                 sr_opportunity,
             }
         };
-        let occasion = Occasion {
-            tti,
-            rnti,
-            harq_ack_bits: content.harq_ack.len(),
-            ri_bits: 0,
-            cqi_bits: 0,
-            channel,
-        };
-        if self.sender.send(&occasion, &content, (downlink.subframe(), timing), host)
-            && harq_ack.is_some()
-        {
-            host.event(Event::Acknowledged);
-        }
+        let occasion =
+            Occasion { harq_ack_bits: content.harq_ack.len(), ..Occasion::new(tti, rnti, channel) };
+        let speaks = content.sr || !content.harq_ack.is_empty() || !content.payload.is_empty();
+        (speaks && self.sender.map(&occasion, &content)).then_some(channel)
     }
 
     /// Makes the granted process hold the block to send (TS 36.321 §5.4.2.1). With the transmission
@@ -142,7 +214,9 @@ impl Answerer {
         let block = BlockId { rnti: self.ue.rnti, process: grant.harq };
         match repeat {
             Some(_) => host.event(Event::Retransmitted { block }),
-            None => host.fill(block, &mut process.payload[..pusch.block_bits / 8]),
+            None => {
+                host::fill_block(host, block, None, &mut process.payload[..pusch.block_bits / 8])
+            }
         }
         process.block = Some((grant.ndi, pusch.initial));
         Some((pusch, repeat.and(held)))

@@ -1,18 +1,19 @@
 //! The UE.
 
+mod access;
 mod answer;
 mod sender;
 
 use stti_dsp::{Complex32, SimdLevel};
 
 use self::answer::Answerer;
-use super::{BlockId, Event, Host};
+use super::{Event, Host};
 use crate::config::{ConfigError, Scenario};
-use crate::dci::Field;
+
 use crate::downlink;
 use crate::downlink::receiver::{Brief, Observer, Receiver};
 use crate::sync::Timing;
-use crate::time::Tti;
+use crate::time::{Subframe, Tti};
 
 /// A UE. It knows its scenario, and learns the cell's timing, frequency and channel from samples.
 ///
@@ -50,20 +51,15 @@ struct Wiring<'a> {
 impl Observer for Wiring<'_> {
     fn event(&mut self, event: downlink::Event<'_>) {
         self.host.event(Event::Downlink(event));
-        if let downlink::Event::Locked { samples, .. } = event {
-            self.answerer.start_from(samples);
+        match event {
+            downlink::Event::Locked { samples, .. } => self.answerer.start_from(samples),
+            downlink::Event::Dci(report) => self.answerer.note(&report, self.host),
+            _ => {}
         }
-        let downlink::Event::Dci(report) = event else { return };
-        if report.rnti != self.answerer.rnti() {
-            return;
-        }
-        self.answerer.note(&report);
-        if let Some(Ok(data)) = report.data
-            && let Some(payload) = data.payload.filter(|_| !data.repeat)
-        {
-            let block = BlockId { rnti: report.rnti, process: report.dci.get(Field::Harq) };
-            self.host.event(Event::Delivered { block, payload });
-        }
+    }
+
+    fn access_rnti(&self, subframe: Subframe) -> Option<u16> {
+        self.answerer.access_rnti(subframe)
     }
 
     fn tti_ended(&mut self, tti: Tti, timing: &Timing) {

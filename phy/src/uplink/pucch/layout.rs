@@ -132,14 +132,25 @@ pub(crate) struct Layout {
 
 impl Layout {
     /// For each slot that `tti` touches.
-    pub fn all(cell: &CellConfig, tti: Tti, resource: Resource) -> impl Iterator<Item = Self> {
+    pub fn all(
+        cell: &CellConfig,
+        ue: &UeConfig,
+        tti: Tti,
+        resource: Resource,
+    ) -> impl Iterator<Item = Self> {
         let slots = if tti.length() == TtiLength::Subframe { 2 } else { 1 };
-        (tti.slot_number()..).take(slots).map(move |slot| Self::new(cell, tti, slot, resource))
+        (tti.slot_number()..).take(slots).map(move |slot| Self::new(cell, ue, tti, slot, resource))
     }
 
-    pub fn new(cell: &CellConfig, tti: Tti, slot: usize, resource: Resource) -> Self {
+    pub fn new(
+        cell: &CellConfig,
+        ue: &UeConfig,
+        tti: Tti,
+        slot: usize,
+        resource: Resource,
+    ) -> Self {
         let (odd, common) = (slot % 2, &cell.uplink);
-        let end = end(cell, tti, resource);
+        let end = end(cell, ue, tti, resource);
         let is_shortened = end < tti.uplink_symbols().end;
         let first = tti.uplink_symbols().start.max(SLOT_SYMBOLS * odd);
         let symbols = first..end.min(SLOT_SYMBOLS * (odd + 1));
@@ -322,13 +333,14 @@ impl Layout {
 }
 
 /// The end of the symbols that SRS leaves (TS 36.213 §8.2).
-fn end(cell: &CellConfig, tti: Tti, resource: Resource) -> usize {
+fn end(cell: &CellConfig, ue: &UeConfig, tti: Tti, resource: Resource) -> usize {
     let sounding = &cell.uplink.sounding;
     match resource {
         Resource::Format2(_) => tti.uplink_symbols().end,
         Resource::Format4 { .. } => {
+            let sounds = ue.srs.reserves(tti.subframe());
             let [first, mirrored] =
-                resource.sides(cell).map(|prbs| sounding.pusch_symbols(tti, prbs).end);
+                resource.sides(cell).map(|prbs| sounding.pusch_symbols(tti, prbs, sounds).end);
             let end = if tti.length() == TtiLength::Slot { first.min(mirrored) } else { first };
             end.max(sounding.spucch_symbols(tti).end)
         }
@@ -344,7 +356,7 @@ pub(crate) fn patches(
     resource: Resource,
 ) -> Vec<Patch> {
     let mut patches = Vec::new();
-    for layout in Layout::all(cell, tti, resource) {
+    for layout in Layout::all(cell, ue, tti, resource) {
         for hop in &layout.hops {
             patches.extend(hop.symbols.clone().map(|symbol| {
                 let Sequence { group, cyclic_shift, .. } = layout.sequence(cell, ue, symbol);

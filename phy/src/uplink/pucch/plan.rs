@@ -207,7 +207,7 @@ fn in_short_tti(
         return Ok(Coded { ports, code, fields, coded_bits: 24, beside: 0 });
     }
     let resource = set.format4.ok_or(Refusal::Missing("n4 in the set"))?;
-    let layout = Layout::new(cell, tti, tti.slot_number(), resource);
+    let layout = Layout::new(cell, ue, tti, tti.slot_number(), resource);
     let is_narrow = tti.length() == TtiLength::Subslot && layout.hops[0].prbs.len() == 1;
     if is_narrow && [harq_ack_bits, bits].iter().any(|bits| (21..=22).contains(bits)) {
         return Err(Refusal::Punctured);

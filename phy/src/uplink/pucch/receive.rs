@@ -253,8 +253,8 @@ impl Surveys {
     }
 
     /// Turns to the resources `ports`. Returns whether they have other elements than the last.
-    fn aim(&mut self, Context { cell, tti, .. }: Context, ports: &Ports) -> bool {
-        let layouts = ports.iter().flat_map(|&port| Layout::all(cell, tti, port));
+    fn aim(&mut self, Context { cell, ue, tti, .. }: Context, ports: &Ports) -> bool {
+        let layouts = ports.iter().flat_map(|&port| Layout::all(cell, ue, tti, port));
         let mut moved = false;
         (self.count, self.ports) = (0, ports.len());
         for (survey, layout) in zip(&mut self.all, layouts) {

@@ -50,7 +50,7 @@ impl Transmitter {
         let gain = (signal.ports().len() as f32).sqrt().recip();
         let mut values = [Complex32::ZERO; MAX_WIDTH];
         for (port, &resource) in signal.ports().iter().enumerate() {
-            for layout in Layout::all(cell, occasion.tti, resource) {
+            for layout in Layout::all(cell, ue, occasion.tti, resource) {
                 for hop in &layout.hops {
                     for symbol in hop.symbols.clone() {
                         let elements = &mut grid.row_mut(port, symbol)[hop.subcarriers()];

@@ -89,8 +89,10 @@ impl Dmrs {
         let has_two = tti.length() == TtiLength::Subframe && first == Some(FIRST_SLOT);
         let slot =
             first.map_or(tti.slot_number(), |symbol| 2 * tti.subframe().number() + symbol / 7);
+        let hopping =
+            if grant.in_response { &ue.spusch.common_hopping } else { &ue.spusch.hopping };
         let sequence = |slot| {
-            let hopped = ue.spusch.hopping.sequence(slot, 0, 0);
+            let hopped = hopping.sequence(slot, 0, 0);
             let shift = CELL_SHIFTS[cell.uplink.cyclic_shift] + GRANT_SHIFTS[grant.cyclic_shift];
             let hops = 1 + usize::from(grant.cyclic_shift_table);
             Sequence { cyclic_shift: (shift + hops * hopped.cyclic_shift) % 12, ..hopped }

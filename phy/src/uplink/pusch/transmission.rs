@@ -83,7 +83,9 @@ impl Transmission {
         let dmrs_symbol = if in_uppts { Some(dmrs::SECOND_SLOT) } else { dmrs_symbol };
         let dmrs = Dmrs::new(cell, ue, tti, grant, dmrs_symbol);
         let prbs = rb_start..rb_start + rb_count;
-        let symbols = uppts.unwrap_or_else(|| cell.uplink.sounding.pusch_symbols(tti, prbs));
+        let sounds = ue.srs.reserves(tti.subframe()) && !grant.in_response;
+        let symbols =
+            uppts.unwrap_or_else(|| cell.uplink.sounding.pusch_symbols(tti, prbs, sounds));
         let data = symbols.filter(|&symbol| dmrs.symbols().all(|taken| taken != symbol));
         let data_mask = data.fold(0_u16, |mask, symbol| mask | 1 << symbol);
 
@@ -97,7 +99,7 @@ impl Transmission {
                 ..=mcs::LAST_EXPLICIT => Initial { latest_mcs: mcs, ..initial.unwrap_or(this) },
                 _ => initial.ok_or(Refusal::NoInitial)?,
             };
-            let has_256qam = settings.enable_256qam;
+            let has_256qam = settings.enable_256qam && !grant.in_response;
             let (modulation, _) =
                 mcs::lookup(initial.latest_mcs, has_256qam).ok_or(Refusal::Field)?;
             let block_bits = mcs::block_bits(&initial, tti.length(), has_256qam);

@@ -5,6 +5,7 @@ mod pusch_interop;
 mod pusch_link;
 mod pusch_modes;
 mod robustness;
+mod signals;
 mod vectors;
 
 use rand::rngs::Xoshiro256PlusPlus;
@@ -87,6 +88,7 @@ fn filled(scenario: &Scenario, occasion: Occasion) -> Entry {
     let harq_ack = random(bits);
     let (sr, block_bits) = match occasion.channel {
         Channel::Pucch { sr_opportunity, .. } => (sr_opportunity && (bits == 0 || rng.random()), 0),
+        Channel::Srs { .. } | Channel::Prach => (false, 0),
         Channel::Pusch { .. } => {
             let ue = scenario.ues.iter().find(|ue| ue.rnti == occasion.rnti).unwrap();
             (false, Transmission::of(&scenario.cell, ue, &occasion).unwrap().block_bits)

@@ -30,7 +30,7 @@ fn a_symbol_is_reported_before_it_ends() {
     for count in 0..28 {
         let (symbol, mut reported) = (count % 14, Vec::new());
         let samples = vec![Complex32::ZERO; numerology.prefix_samples(symbol) + 512];
-        demodulator.push(&[&samples], |subframe, symbol, _| reported.push((subframe, symbol)));
+        demodulator.push(&[&samples], |subframe, symbol, _, _| reported.push((subframe, symbol)));
         assert_eq!(reported, [(Subframe(count as u64 / 14), symbol)]);
     }
 }

@@ -1,17 +1,19 @@
 //! The base station.
 
+mod access;
+
 use stti_dsp::{Complex32, SimdLevel};
 
 use super::base::{Base, Expected};
 use super::{
-    BlockId, Direction, Event, Feedback, Host, Outcome, RoundRobin, Scheduler, UplinkEntry,
+    BlockId, Direction, Event, Feedback, Host, Outcome, RoundRobin, Scheduler, UplinkEntry, host,
 };
 use crate::config::{ConfigError, Scenario, UeConfig};
 use crate::grid::Grid;
 use crate::procedure::HARQ_PROCESSES;
 use crate::time::{Tti, TtiLength};
 use crate::transport::SoftBuffer;
-use crate::uplink::{self, Bits, Channel, Demodulator, Grant, Initial, Occasion, Receiver};
+use crate::uplink::{self, Bits, Channel, Demodulator, Grant, Initial, Occasion, Receiver, Report};
 
 /// After this many unanswered DCIs in a row, a UE is left alone until it asks again.
 const MAX_SILENCES: usize = 48;
@@ -54,10 +56,12 @@ impl Enb {
         super::check_link(scenario)?;
         let (cell, ues) = (&scenario.cell, &scenario.ues);
         let buffer = |ue: &UeConfig| SoftBuffer::new(uplink::max_block_bits(cell, ue));
+        // A TTI has been heard when its last subslot has.
+        let lead = |ue: &UeConfig| ue.timeline.subslots() + 1 - 6 / ue.ul_tti.per_subframe() as u64;
         let core = Core {
             base: Base::new(level, scenario)?,
             scheduler: Box::new(scheduler),
-            lead: ues.iter().map(|ue| ue.timeline.delay()).min().unwrap_or_default(),
+            lead: ues.iter().map(lead).min().unwrap_or_default(),
             receiver: Receiver::new(level, cell, ues, cell.rx_antennas),
             listeners: ues
                 .iter()
@@ -73,12 +77,24 @@ impl Enb {
         let core = &mut self.core;
         let first = Tti::new(core.base.cell.first_subframe, TtiLength::Subslot, 0);
         core.send_through(first.after(core.lead - 1), host);
-        self.demodulator.push(samples, |subframe, symbol, grid| {
-            let mut subslots = (0..6).map(|index| Tti::new(subframe, TtiLength::Subslot, index));
-            if let Some(tti) = subslots.find(|tti| tti.uplink_symbols().end == symbol + 1) {
-                (0..core.listeners.len()).for_each(|ue| core.listen(ue, tti, grid, host));
-                core.send_through(tti.after(core.lead), host);
+        self.demodulator.push(samples, |subframe, symbol, grid, preambles| {
+            let ending = |length: TtiLength| {
+                let mut ttis =
+                    (0..length.per_subframe()).map(|index| Tti::new(subframe, length, index));
+                ttis.find(|tti| tti.uplink_symbols().end == symbol + 1)
+            };
+            let Some(subslot) = ending(TtiLength::Subslot) else { return };
+            for ue in 0..core.listeners.len() {
+                let client = &core.base.clients[ue];
+                if let Some(tti) = ending(client.config.ul_tti).filter(|_| client.aligner.is_some())
+                {
+                    core.listen(ue, tti, grid, host);
+                }
             }
+            if ending(TtiLength::Subframe).is_some() {
+                core.end_subframe(subframe, (grid, preambles), host);
+            }
+            core.send_through(subslot.after(core.lead), host);
         });
     }
 }
@@ -145,12 +161,9 @@ impl Core {
         let report = report.ok().filter(|report| !report.dtx);
         if let Some(report) = &report {
             host.event(Event::Listened(UplinkEntry(*occasion)));
-            if let Some(payload) = report.payload {
-                host.event(Event::Delivered {
-                    block: BlockId { rnti: occasion.rnti, process: grant.harq },
-                    payload,
-                });
-            }
+            self.base.clients[ue].measure(occasion.tti, report);
+            let id = BlockId { rnti: occasion.rnti, process: grant.harq };
+            report.payload.map(|block| host::deliver_block(host, id, block));
         }
         let (outcome, snr_db, answer) = match report {
             Some(report) => (
@@ -180,12 +193,22 @@ impl Core {
             host.event(Event::Listened(UplinkEntry(listened)));
         }
         let report = report?;
-        if report.sr == Some(true) && !client.connected {
-            (client.connected, self.listeners[ue].silences) = (true, 0);
-            self.scheduler.connected(ue, report.snr_db.unwrap_or_default());
-            host.event(Event::Connected { rnti: occasion.rnti, tti: occasion.tti });
+        client.measure(occasion.tti, &report);
+        let Report { sr, snr_db, harq_ack, .. } = report;
+        if sr == Some(true) {
+            self.connect(ue, occasion.tti, snr_db, host);
         }
-        report.harq_ack
+        harq_ack
+    }
+
+    /// Starts to serve a UE that has been heard in `tti`, unless it is served already.
+    fn connect(&mut self, ue: usize, tti: Tti, snr_db: Option<f32>, host: &mut dyn Host) {
+        let client = &mut self.base.clients[ue];
+        if !std::mem::replace(&mut client.connected, true) {
+            self.listeners[ue].silences = 0;
+            self.scheduler.connected(ue, snr_db.unwrap_or_default());
+            host.event(Event::Connected { rnti: client.config.rnti, tti });
+        }
     }
 
     /// Takes what uplink TTI `tti` has shown of one HARQ process.

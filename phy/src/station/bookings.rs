@@ -1,0 +1,42 @@
+//! The uplink PRBs that have been given out, for TTIs of any length.
+
+use std::ops::Range;
+
+use crate::prb::PrbSet;
+use crate::time::Tti;
+
+/// A ring over subslots. Each place remembers which one it stands for, so none needs clearing.
+pub(super) struct Bookings(Box<[(u64, PrbSet)]>);
+
+fn subslots(tti: Tti) -> Range<u64> {
+    let each = 6 / tti.length().per_subframe() as u64;
+    tti.count() * each..(tti.count() + 1) * each
+}
+
+impl Bookings {
+    /// For bookings that lie at most `subslots` apart.
+    pub fn new(subslots: u64) -> Self {
+        Self(vec![(0, PrbSet::EMPTY); subslots as usize].into())
+    }
+
+    /// The PRBs that are taken in any part of `tti`.
+    pub fn taken(&self, tti: Tti) -> PrbSet {
+        subslots(tti).fold(PrbSet::EMPTY, |taken, subslot| taken | self.in_subslot(subslot))
+    }
+
+    pub fn book(&mut self, tti: Tti, prbs: Range<usize>) {
+        for subslot in subslots(tti) {
+            self.0[self.place(subslot)] =
+                (subslot, self.in_subslot(subslot) | PrbSet::range(prbs.clone()));
+        }
+    }
+
+    fn in_subslot(&self, subslot: u64) -> PrbSet {
+        let (owner, prbs) = self.0[self.place(subslot)];
+        if owner == subslot { prbs } else { PrbSet::EMPTY }
+    }
+
+    fn place(&self, subslot: u64) -> usize {
+        (subslot % self.0.len() as u64) as usize
+    }
+}
