@@ -113,7 +113,7 @@ fn is_decodable(pusch: &Transmission, occasion: &Occasion) -> bool {
 #[test]
 fn valid_configurations_come_back_through_noise_and_multipath() {
     let mut seen = std::collections::BTreeSet::new();
-    for seed in 0..60 {
+    for seed in 0..80 {
         let rng = &mut Rng::seed_from_u64(seed);
         let mut settings = draw_settings(rng);
         let empty = Scenario::new(&settings).unwrap();
@@ -122,9 +122,14 @@ fn valid_configurations_come_back_through_noise_and_multipath() {
         for subframe in (0..if cell.tdd.is_some() { 8 } else { 3 }).map(Subframe) {
             let length = if rng.random_bool(0.25) { TtiLength::Subframe } else { ue.ul_tti };
             for tti in (0..length.per_subframe()).map(|index| Tti::new(subframe, length, index)) {
-                let found = (0..500).find_map(|_| {
+                // Reports without data are rare among the decodable occasions, unless sought.
+                let reports_first = if rng.random_bool(0.1) { 400 } else { 0 };
+                let found = (0..800).find_map(|attempt| {
                     let occasion = draw_occasion(rng, &empty, tti, before);
                     let pusch = Transmission::of(cell, ue, &occasion).ok()?;
+                    if attempt < reports_first && pusch.block_bits > 0 {
+                        return None;
+                    }
                     let has_dmrs = pusch.dmrs_symbol.is_some() || sharing.lend(&pusch).is_ok();
                     (has_dmrs && is_decodable(&pusch, &occasion) && sharing.admit(&pusch).is_ok())
                         .then_some((occasion, pusch))
