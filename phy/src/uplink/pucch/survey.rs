@@ -13,7 +13,7 @@ use stti_dsp::Complex32;
 use stti_dsp::correlator::{self, Prb};
 
 use super::Layout;
-use super::layout::{Context, SLOT_SYMBOLS};
+use super::layout::{Context, Data, SLOT_SYMBOLS};
 use super::receive::Evidence;
 use crate::carrier::MAX_ANTENNAS;
 use crate::grid::Grid;
@@ -25,13 +25,21 @@ const FALSE_BUSY: f64 = 1e-5;
 const FEWEST_QUIET: usize = 3;
 
 /// A signal that is off its time leaks into the shift d below its own in proportion to
-/// 1 / sin²(πd/12). The echoes of a long channel add to the first two.
+/// 1 / sin²(πd/12).
 const LEAKAGE: [f32; SHIFTS] =
-    [0.0, 3.0, 0.4, 0.134, 0.089, 0.072, 0.067, 0.072, 0.089, 0.134, 0.268, 1.0];
+    [0.0, 1.0, 0.268, 0.134, 0.089, 0.072, 0.067, 0.072, 0.089, 0.134, 0.268, 1.0];
 /// The share of its energy that a signal 1.3 µs off its time leaks into the next shift.
 const MOST_LEAKED: f32 = 0.1;
 /// Leakage also reaches the quiet shifts, so their level bounds what the next shift can hold.
 const LEAKED_OVER_QUIET: f32 = 10.0;
+/// The late paths of a long channel such as ETU put up to this share more into the shift below.
+const MOST_ECHOED: f32 = 0.5;
+/// They also lift the two shifts around that pair above the quiet ones, which bounds their energy.
+const ECHOED_OVER_FLANKS: f32 = 10.0;
+/// A flank that holds more of the signal than this is another UE.
+const MOST_IN_FLANK: f32 = 0.25;
+/// Makes up for the noise that goes with the side lobes of precoded values.
+const SIDE_LOBE_GAIN: f32 = 1.08;
 /// The share of its energy that a signal 130 Hz off its frequency leaks into another cover code.
 const DRIFT: f32 = 1e-3;
 
@@ -75,8 +83,8 @@ impl Survey {
         let mut sent = [Complex32::ZERO; SHIFTS];
         for hop in &layout.hops {
             for symbol in hop.symbols.clone() {
-                // Precoded values are uneven in magnitude, so they echo in the other shifts.
-                let echoes = if layout.precoded_block(symbol).is_some() {
+                // Precoded values are uneven in magnitude, so they have side lobes in other shifts.
+                let lobes = if layout.precoded_block(symbol).is_some() {
                     layout.waveform(context, symbol, data, &mut sent);
                     Some(correlator::cyclic_shifts(level, &sent, &sent))
                 } else {
@@ -88,9 +96,11 @@ impl Survey {
                 {
                     let received = row[hop.subcarriers()].first_chunk().expect("a hop has a PRB");
                     let mut found = correlator::cyclic_shifts(level, received, &sent);
-                    if let Some(echoes) = echoes {
-                        let channel = found[0] / echoes[0].re;
-                        (1..SHIFTS).for_each(|shift| found[shift] -= channel * echoes[shift]);
+                    if let Some(lobes) = lobes {
+                        let channel = found[0] / lobes[0].re;
+                        for (found, lobe) in zip(&mut found, lobes).skip(1) {
+                            *found = (*found - channel * lobe) * SIDE_LOBE_GAIN;
+                        }
                     }
                     *shifts =
                         array::from_fn(|shift| found[(shift + SHIFTS - layout.shift) % SHIFTS]);
@@ -165,7 +175,12 @@ impl Survey {
     pub fn evidence(&self, twin: &Layout) -> Evidence {
         let own = self.layout.shift;
         let twin = if twin.hops == self.layout.hops { twin.shift } else { own };
-        let others = (0..SHIFTS).filter(|&other| other != own && other != twin);
+        let above = |distance: usize| (own + distance) % SHIFTS;
+        // In format 3, the next shifts hold nothing but what this one leaks.
+        let guards =
+            if self.layout.data == Data::Repeated { [above(1), above(11)] } else { [own; 2] };
+        let is_other = |shift: &usize| ![own, twin, guards[0], guards[1]].contains(shift);
+        let others = (0..SHIFTS).filter(is_other);
         let quiet = others.clone().filter(|&other| !self.busy[other]);
         let count = quiet.clone().count();
         let noise = quiet.map(|other| self.energies[other]).sum::<f32>() / count as f32;
@@ -175,12 +190,20 @@ impl Survey {
             let most = (MOST_LEAKED * self.energies[other]).min(LEAKED_OVER_QUIET * noise);
             LEAKAGE[(other + SHIFTS - own) % SHIFTS] * most
         };
+        let mut leaked = others.filter(|&other| self.busy[other]).map(leaked_by).sum();
+        if is_other(&above(1)) {
+            let flanks = [above(2), above(11)].into_iter().map(|shift| self.energies[shift]);
+
+            let flanks = flanks.filter(|&flank| flank < MOST_IN_FLANK * self.energies[above(1)]);
+            let lift = flanks.fold(noise, f32::max) - noise;
+            leaked += (MOST_ECHOED * self.energies[above(1)]).min(ECHOED_OVER_FLANKS * lift);
+        }
         let energy = self.energies[own];
         let drift =
             self.layout.cover.map_or(0.0, |_| DRIFT * (self.energy_of_all_covers() - energy));
         Evidence {
             energy,
-            leaked: others.filter(|&other| self.busy[other]).map(leaked_by).sum(),
+            leaked,
             noise: noise + drift.max(0.0),
             tested: self.branches(),
             reference: self.branches() * count,

@@ -32,7 +32,7 @@ pub(super) fn examine(
     let sent = &mut [Complex32::ZERO; MAX_WIDTH][..width];
     for hop in &layout.hops {
         let mut channels = [[Complex32::ZERO; MAX_WIDTH]; MAX_ANTENNAS];
-        let (mut earlier, mut powers) = ([[Complex32::ZERO; PRBS]; MAX_ANTENNAS], [0.0; PRBS]);
+        let (mut earlier, mut powers) = (channels, [0.0; PRBS]);
         for symbol in hop.symbols.clone() {
             layout.waveform(context, symbol, data, sent);
             for (power, prb) in zip(&mut powers, sent.chunks(PRB_SUBCARRIERS)) {
@@ -43,13 +43,11 @@ pub(super) fn examine(
             {
                 let received = &row[hop.subcarriers()];
                 total += estimation::energy(context.level, received);
-                let mut gains = [Complex32::ZERO; PRBS];
                 for (n, (received, sent)) in zip(received, &*sent).enumerate() {
-                    channel[n] += received * sent.conj();
-                    gains[n / PRB_SUBCARRIERS] += received * sent.conj();
+                    let gain = received * sent.conj();
+                    rotation += gain * earlier[n].conj();
+                    (channel[n], earlier[n]) = (channel[n] + gain, gain);
                 }
-                rotation += zip(gains, *earlier).map(|(a, b)| a * b.conj()).sum::<Complex32>();
-                *earlier = gains;
             }
         }
         for channel in channels[..grid.antennas()].iter().map(|channel| &channel[..width]) {
@@ -75,7 +73,9 @@ pub(super) fn examine(
 }
 
 /// Whether the code word of `message` explains `soft` better than random bits do. Every UE of a cell
-/// has the same DMRS in format 4, so only the data can tell whose signal it is.
+/// has the same DMRS in format 4, so only the data can tell whose signal it is. Each bit doubles the
+/// words that could fit by chance, and so the odds demanded. The shortest messages are let off, as they
+/// are sent too weakly to meet that and seldom fit anyway.
 pub(super) fn beats_chance(level: SimdLevel, code: Code, message: &Bits, soft: &[Soft]) -> bool {
     let mut word = [0; MAX_VALUES / 4];
     code.encode(level, message, &mut word, soft.len());
@@ -84,5 +84,6 @@ pub(super) fn beats_chance(level: SimdLevel, code: Code, message: &Bits, soft: &
         let nats = sign * f32::from(soft) / SOFT_PER_NAT;
         if nats > 4.0 { LN_2 } else { LN_2 - (-nats).exp().ln_1p() }
     };
-    soft.iter().enumerate().map(log_ratio).sum::<f32>() > 0.0
+    let doublings = message.len().min(2 * message.len().saturating_sub(3));
+    soft.iter().enumerate().map(log_ratio).sum::<f32>() > doublings as f32 * LN_2
 }

@@ -1,5 +1,7 @@
 //! Both ends of the uplink together.
 
+mod pucch_detection;
+mod pucch_formats;
 mod pucch_link;
 mod pusch_interop;
 mod pusch_link;

@@ -10,11 +10,11 @@ use crate::uplink::hopping::Hopping;
 
 /// The vectors whose every entry is implemented.
 
-fn root() -> PathBuf {
+pub(super) fn root() -> PathBuf {
     std::env::var_os("STTI_VECTORS").expect("STTI_VECTORS names the folder of vectors").into()
 }
 
-fn read_json(path: PathBuf) -> Value {
+pub(super) fn read_json(path: PathBuf) -> Value {
     serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap()
 }
 
