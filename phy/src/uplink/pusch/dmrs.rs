@@ -16,8 +16,6 @@ use crate::uplink::patch::{Kind, Patch};
 /// The DMRS symbols of slots and subframes.
 pub(super) const FIRST_SLOT: usize = 3;
 pub(super) const SECOND_SLOT: usize = 10;
-/// n_DMRS^(1) (Table 5.5.2.1.1-2).
-const CELL_SHIFTS: [usize; 8] = [0, 2, 3, 4, 6, 8, 9, 10];
 /// n_DMRS,0^(2) by the grant's field (Table 5.5.2.1.1-1, whose first two rows Table 5.5.2.1.1-4 repeats).
 const GRANT_SHIFTS: [usize; 8] = [0, 6, 3, 4, 2, 8, 10, 9];
 /// What each layer adds to that.
@@ -93,7 +91,7 @@ impl Dmrs {
             if grant.in_response { &ue.spusch.common_hopping } else { &ue.spusch.hopping };
         let sequence = |slot| {
             let hopped = hopping.sequence(slot, 0, 0);
-            let shift = CELL_SHIFTS[cell.uplink.cyclic_shift] + GRANT_SHIFTS[grant.cyclic_shift];
+            let shift = cell.uplink.dmrs_shift() + GRANT_SHIFTS[grant.cyclic_shift];
             let hops = 1 + usize::from(grant.cyclic_shift_table);
             Sequence { cyclic_shift: (shift + hops * hopped.cyclic_shift) % 12, ..hopped }
         };
