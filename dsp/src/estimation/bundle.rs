@@ -104,7 +104,7 @@ impl BundleFilter {
         let noise = if snr < MAX_SNR { snr.max(1e-3) } else { MAX_SNR }.recip();
 
         // The pilots' covariance is positive definite, so elimination needs no pivoting. It is close to
-        // singular, which only back substitution survives in single precision.
+        // singular, so even the imaginary part that rounding gives a pivot has to be kept.
         let weights = &mut self.weights[..positions.len()];
         let mut among = [[Complex32::ZERO; MAX_PILOTS]; MAX_PILOTS];
         for (p, (&position, row)) in zip(positions, &mut *weights).enumerate() {
@@ -112,21 +112,22 @@ impl BundleFilter {
             zip(&mut among[p], positions).for_each(|(value, &other)| *value = row[other]);
             among[p][p] += noise;
         }
-        let mut update = |q: usize, keep: f32, add: Complex32, p: usize| {
+        let mut update = |q: usize, keep: Complex32, add: Complex32, p: usize| {
             let (own, other) = (weights[q], weights[p]);
-            sum(self.level, &[(keep.into(), &own), (add, &other)], &mut weights[q][..width]);
+            sum(self.level, &[(keep, &own), (add, &other)], &mut weights[q][..width]);
         };
         for p in 0..positions.len() {
+            among[p][p].re = among[p][p].re.max(0.1 * noise);
             let pivot = among[p];
             for (q, row) in among[..positions.len()].iter_mut().enumerate().skip(p + 1) {
-                let factor = row[p] / pivot[p].re.max(noise);
+                let factor = row[p] / pivot[p];
                 (p..positions.len()).for_each(|j| row[j] -= factor * pivot[j]);
-                update(q, 1.0, -factor, p);
+                update(q, Complex32::ONE, -factor, p);
             }
         }
         for p in (0..positions.len()).rev() {
-            update(p, among[p][p].re.max(noise).recip(), Complex32::ZERO, p);
-            (0..p).for_each(|q| update(q, 1.0, -among[q][p], p));
+            update(p, among[p][p].inv(), Complex32::ZERO, p);
+            (0..p).for_each(|q| update(q, Complex32::ONE, -among[q][p], p));
         }
 
         let explained = |(&position, row): (&usize, &Row)| -> f32 {

@@ -112,8 +112,8 @@ fn commands_follow_a_ue_that_moves() {
 #[test]
 fn every_simd_level_carries_the_same_data() {
     let digests = SimdLevel::available().map(|level| {
-        let mut link = Link::new(level, &busy_cell(), 50, 40.0);
-        link.run_until(45 * SUBFRAME, &[500]);
+        let mut link = Link::new(level, &busy_cell(), 60, 40.0);
+        link.run_until(55 * SUBFRAME, &[500]);
         assert!(link.downlink.delivered > 20 && link.uplink.delivered > 20, "{level}");
         (link.downlink.digest, link.uplink.digest)
     });

@@ -234,7 +234,7 @@ fn the_simd_level_can_be_capped_and_people_get_a_table() {
     let run = common::run(
         command
             .env("STTI_SIMD", "scalar")
-            .args(["link", "--duration", "40ms"])
+            .args(["link", "--duration", "70ms"])
             .arg(&folder.scenario),
     )
     .ok();

@@ -79,11 +79,15 @@ impl History {
             Some(settings) => {
                 let layers = pusch::layer_count(ue.ul_ports, grant.precoding);
                 let earlier = earlier.map(|block| block.initial);
-                let with = |layers| settings.check(&key.at("initial"), (cell, ue), length, layers, earlier);
+                let with = |layers| {
+                    settings.check(&key.at("initial"), (cell, ue), length, layers, earlier)
+                };
                 // An MCS below 29 shows the block's size, and so the layers that it first had.
                 let size = |initial| plan(initial).ok().map(|pusch| pusch.block_bits);
                 let candidates = [layers].into_iter().chain(1..=ue.ul_ports);
-                let fitting = candidates.filter_map(|layers| with(layers).ok()).find(|&initial| size(Some(initial)) == size(None));
+                let fitting = candidates
+                    .filter_map(|layers| with(layers).ok())
+                    .find(|&initial| size(Some(initial)) == size(None));
                 Some(fitting.map_or_else(|| with(layers), Ok)?)
             }
             // The same process, indicator and size make a retransmission (TS 36.321 §5.4.2.1).

@@ -41,9 +41,11 @@ pub(crate) fn check_entries(
             let reason = format_args!("uplink[{other}] has this UE, TTI and channel already");
             return Err(key.at("tti").invalid(occasion.tti.index(), reason));
         }
-        let pusch = history.complete(&key, &settings[index], cell, ue, &mut occasion)?;
+        let entry = settings.get(index);
+        let pusch = entry.map(|entry| history.complete(&key, entry, cell, ue, &mut occasion));
+        let pusch = pusch.transpose()?.flatten();
         let block_bits = pusch.as_ref().map(|pusch| pusch.block_bits);
-        let message = match settings.get(index) {
+        let message = match entry {
             Some(entry) => entry.message(&key, &occasion, block_bits)?,
             None => Some(Message::default()),
         };

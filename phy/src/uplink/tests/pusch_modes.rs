@@ -244,6 +244,14 @@ fn a_retransmission_may_change_layers_symbols_and_modulation() {
 }
 
 #[test]
+fn the_size_of_a_retransmission_shows_the_layers_of_the_first() {
+    let entry = "grant = { rb_start = 0, rb_count = 4, mcs = 5, precoding = 6 }\n\
+                 initial = { mcs = 5, rb_count = 8, data_symbols = 6 }";
+    let (pusch, _) = repeated("", &[(0, 0, entry)])[0];
+    assert_eq!((pusch.layers, pusch.initial.layers), (2, 1));
+}
+
+#[test]
 fn a_block_from_uppts_keeps_its_size() {
     let tdd = "duplex = 'tdd'\ntdd_config = 1\nspecial_subframe = 10";
     let again = |more| {

@@ -8,8 +8,6 @@ use stti_dsp::base_sequence;
 use super::*;
 use crate::uplink::hopping::Hopping;
 
-/// The vectors whose every entry is implemented.
-
 pub(super) fn root() -> PathBuf {
     std::env::var_os("STTI_VECTORS").expect("STTI_VECTORS names the folder of vectors").into()
 }
