@@ -3,7 +3,7 @@
 //! Time is an integer count of samples. A [`Source`] delivers received samples, a [`Processor`]
 //! answers them, and a [`Sink`] takes the answer. [`pipeline::run`] joins the three;
 //! [`recording`] has the sources and sinks that are files; [`air`] joins several processors
-//! through simulated radio channels.
+//! through simulated radio channels; [`device`] opens a radio, and [`live`] runs a processor on it.
 
 mod error;
 mod resampled;
@@ -11,6 +11,8 @@ mod ring;
 mod stream;
 
 pub mod air;
+pub mod device;
+pub mod live;
 pub mod pipeline;
 pub mod recording;
 

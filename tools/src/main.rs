@@ -1,6 +1,7 @@
 //! The `stti` command: arguments, scenario files and reports around the `stti-phy` stations.
 
 mod decode;
+mod device;
 mod generate;
 mod link;
 mod output;

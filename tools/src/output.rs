@@ -41,6 +41,11 @@ impl Output {
         }
     }
 
+    /// Prints now what would otherwise wait in the buffer.
+    pub fn flush(&mut self) {
+        self.failure = self.failure.take().or_else(|| self.writer.flush().err());
+    }
+
     /// Whether nothing more can be printed, as when a reader like `head` has had enough.
     pub fn is_closed(&self) -> bool {
         self.failure.is_some()

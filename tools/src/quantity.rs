@@ -35,6 +35,14 @@ pub fn sample_rate(text: &str) -> Result<f64, String> {
     within(hertz(text), 1.0..=1e10, "a positive rate such as 1.92e6, 7.68M or 30.72Msps")
 }
 
+pub fn frequency(text: &str) -> Result<f64, String> {
+    within(hertz(text), 1e3..=1e12, "1kHz to 1000GHz, such as 2.68GHz or 2680e6")
+}
+
+pub fn frequency_offset(text: &str) -> Result<f64, String> {
+    within(hertz(text), -1e9..=1e9, "-1GHz to 1GHz, such as 8MHz")
+}
+
 pub fn frequency_error(text: &str) -> Result<f64, String> {
     within(hertz(text), -1e5..=1e5, "-100kHz to 100kHz")
 }
