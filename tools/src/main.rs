@@ -8,6 +8,7 @@ mod output;
 mod quantity;
 mod recording;
 mod scenario;
+mod tunnel;
 
 use std::process::ExitCode;
 
