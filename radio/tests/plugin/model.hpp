@@ -67,8 +67,14 @@ inline Model limeSdr(Driver driver, const std::string &name) {
     }
     model.discovery = {{"name", name == "mini" ? "LimeSDR Mini" : "LimeSDR-USB"},
                        {"media", "USB 3.0"}};
-    if (driver == Driver::Lime) model.discovery["module"] = model.driverKey;
-    else model.driverKey = "limesuiteng", model.clockSources.clear();
+    if (driver == Driver::Lime) {
+        model.discovery["module"] = model.driverKey;
+        return model;
+    }
+    model.driverKey = "limesuiteng", model.clockSources.clear();
+    model.antennas[0] = {"None", "Band1", "Band2"};
+    if (name == "mini") model.antennas[1].pop_back();
+    else model.antennas[1][0] = "None";
     return model;
 }
 
