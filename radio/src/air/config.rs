@@ -112,7 +112,7 @@ impl Config {
         Self { rate_hz, occupied: 0.6, seed: 0, base, terminals }
     }
 
-    pub(super) fn check(&self, terminals: usize) -> Result<(), String> {
+    pub(crate) fn check(&self, terminals: usize) -> Result<(), String> {
         if terminals != self.terminals.len() {
             let described = self.terminals.len();
             return Err(format!("the air describes {described} terminals, but got {terminals}"));

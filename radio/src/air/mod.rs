@@ -118,6 +118,13 @@ impl<B: Processor, T: Processor> Air<B, T> {
         Ok(())
     }
 
+    /// Calls the stations without samples, for what they have had to send since the last step.
+    pub(crate) fn collect(&mut self) -> Result<(), Error> {
+        self.base_station.call(self.time, &mut self.base, &mut None)?;
+        zip(&mut self.paths, &mut self.terminals)
+            .try_for_each(|(path, terminal)| path.call(self.time, terminal, &mut None))
+    }
+
     fn compute_tick(&mut self) {
         let tick = self.computed..self.computed + self.tick as i64;
         for path in &mut self.paths {

@@ -36,11 +36,27 @@ pub struct Device {
     pub health: Arc<Health>,
 }
 
+impl Device {
+    /// A radio of your own, without facts and with nothing counted yet.
+    pub fn new(
+        receiver: Box<dyn Source + Send>,
+        transmitter: Option<Box<dyn Transmit + Send>>,
+        pace: Pace,
+    ) -> Self {
+        Self { transmitter, receiver, pace, facts: Vec::new(), health: Arc::default() }
+    }
+}
+
 /// The sending half of a [`Device`]. Bursts come in the order of time.
 pub trait Transmit: Sink {
     /// Is called after every block that has been received, with the time at which that block ends.
     /// It collects the driver's reports, and ends a burst that is about to run dry.
     fn tend(&mut self, now: i64) -> Result<(), Error>;
+
+    /// The device's present time, if it has it at hand. Otherwise that follows from the last read.
+    fn now(&self) -> Option<i64> {
+        None
+    }
 }
 
 /// Opens the radio that `settings.args` names, and starts its streams.

@@ -6,6 +6,7 @@
 
 mod format;
 mod layout;
+mod metadata;
 mod reader;
 mod sigmf;
 mod writer;

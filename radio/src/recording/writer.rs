@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use stti_dsp::Complex32;
 
 use super::layout::{check_channels, check_rate};
+use super::metadata::Metadata;
 use super::{Format, sigmf};
 use crate::stream::burst_length;
 use crate::{Error, Sink};
@@ -81,17 +82,23 @@ pub struct Written {
 /// A SigMF recording that is being written. Its first sample has time zero.
 ///
 /// Bursts must come in order and must not overlap. Silence before a burst, even an empty one, is
-/// stored as zeros. The metadata is complete before the first sample, so the recording opens
-/// wherever writing stops.
+/// stored as zeros, unless it is [skipped](Writer::skip_to). The metadata is complete before the
+/// samples that it describes, so the recording opens wherever writing stops.
 #[derive(Debug)]
 pub struct Writer {
     file: File,
     paths: [PathBuf; 2],
+    metadata: Metadata,
+    rate_hz: f64,
     format: Format,
     channels: usize,
     gain: f32,
     buffer: Vec<u8>,
     written: Written,
+    /// The time that gaps have taken.
+    skipped: u64,
+    /// How many samples precede the last gap.
+    segment_start: u64,
     failed: bool,
 }
 
@@ -113,15 +120,19 @@ impl Writer {
         // Old samples go first, so that they never appear under the new metadata.
         let [metadata, data] = &paths;
         let file = File::create(data).map_err(Error::io("create", data))?;
-        fs::write(metadata, sigmf::metadata(options)).map_err(Error::io("write", metadata))?;
+        let metadata = Metadata::create(metadata, options).map_err(Error::io("write", metadata))?;
         Ok(Self {
             file,
             paths,
+            metadata,
+            rate_hz: options.rate_hz,
             format: options.format,
             channels: options.channels,
             gain: options.full_scale.recip(),
             buffer: Vec::with_capacity(BUFFER_SAMPLES * options.channels * options.format.bytes()),
             written: Written::default(),
+            skipped: 0,
+            segment_start: 0,
             failed: false,
         })
     }
@@ -134,6 +145,39 @@ impl Writer {
     /// The data file.
     pub fn data_path(&self) -> &Path {
         &self.paths[1]
+    }
+
+    /// Leaves a gap up to `time`. It takes no room, and comes back from a reader as a jump in time.
+    pub fn skip_to(&mut self, time: i64) -> Result<(), Error> {
+        // SigMF has no empty segments.
+        if self.silence_before(time)? > 0 && self.written.samples == self.segment_start {
+            self.append(&[], 1)?;
+        }
+        let gap = self.silence_before(time)?;
+        if gap == 0 {
+            return Ok(());
+        }
+        self.flush()?;
+        let outcome = self.metadata.add_capture(self.written.samples, time);
+        self.failed = outcome.is_err();
+        (self.skipped, self.segment_start) = (self.skipped + gap, self.written.samples);
+        outcome.map_err(Error::io("write", self.metadata_path()))
+    }
+
+    pub(crate) fn rate_hz(&self) -> f64 {
+        self.rate_hz
+    }
+
+    pub(crate) fn channels(&self) -> usize {
+        self.channels
+    }
+
+    fn silence_before(&self, time: i64) -> Result<u64, Error> {
+        let end = self.written.samples + self.skipped;
+        u64::try_from(time).ok().and_then(|time| time.checked_sub(end)).ok_or_else(|| {
+            let problem = format!("a burst starts at sample {time}, but {end} are written already");
+            Error::recording(self.data_path(), problem)
+        })
     }
 
     /// Writes out the last samples. Dropping the writer does so too, but cannot report a failure.
@@ -228,12 +272,7 @@ fn is_same_file(first: &Path, second: &Path) -> bool {
 impl Sink for Writer {
     fn write(&mut self, time: i64, channels: &[&[Complex32]]) -> Result<(), Error> {
         let length = burst_length(channels, self.channels)?;
-        let end = self.written.samples;
-        let Some(silence) = u64::try_from(time).ok().and_then(|time| time.checked_sub(end)) else {
-            let problem = format!("a burst starts at sample {time}, but {end} are written already");
-            return Err(Error::recording(self.data_path(), problem));
-        };
-        self.append(&[], silence as usize)?;
+        self.append(&[], self.silence_before(time)? as usize)?;
         self.append(channels, length)
     }
 }
