@@ -22,7 +22,7 @@ pub(crate) struct CellSettings {
     n_rb: Option<i64>,
     ports: Option<i64>,
     antennas: Option<i64>,
-    rx_antennas: Option<i64>,
+    pub(super) rx_antennas: Option<i64>,
     duplex: Option<String>,
     tdd_config: Option<i64>,
     special_subframe: Option<i64>,

@@ -54,6 +54,12 @@ impl Settings {
         }
     }
 
+    /// Gives one receive antenna to each station that states no number, as suits a radio.
+    pub fn default_to_one_antenna(&mut self) {
+        self.cell.rx_antennas.get_or_insert(1);
+        self.ue.iter_mut().for_each(|ue| ue.rx_antennas = ue.rx_antennas.or(Some(1)));
+    }
+
     /// Appends an `[[uplink]]` entry, with which a monitor listens as the base station of `cell` did.
     pub fn add_uplink_entry(&mut self, cell: &CellConfig, entry: &UplinkEntry) {
         self.uplink.push(uplink::EntrySettings::of(cell, &entry.0));

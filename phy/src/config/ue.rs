@@ -28,7 +28,7 @@ pub(crate) struct UeSettings {
     dl_tti: Option<String>,
     ul_tti: Option<String>,
     processing: Option<String>,
-    rx_antennas: Option<i64>,
+    pub(super) rx_antennas: Option<i64>,
     pub(super) dl_mcs: Option<i64>,
     ul_mcs: Option<i64>,
     distance_m: Option<f64>,

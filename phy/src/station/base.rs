@@ -92,6 +92,19 @@ impl Client {
         self.aligner?.command(tti.subframe())
     }
 
+    /// Makes room for answers that come `subslots` after they were asked for.
+    pub fn look_ahead(&mut self, subslots: u64) {
+        self.expected.resize(self.expected.len() + subslots as usize, Expected::default());
+    }
+
+    /// Gives up all that it waits for, as if the UE had missed every DCI.
+    pub fn forget_answers(&mut self, ready: Tti) {
+        (self.caller, self.first_message, self.bundle) = (None, None, None);
+        self.expected.fill(Expected::default());
+        self.downlink.abandon(ready);
+        self.uplink.abandon(ready);
+    }
+
     fn place(&self, tti: Tti) -> usize {
         (tti.count() % self.expected.len() as u64) as usize
     }

@@ -111,6 +111,16 @@ impl<T: Copy> Harq<T> {
         first
     }
 
+    /// Takes every attempt in flight to have been missed.
+    pub fn abandon(&mut self, ready: Tti) {
+        for index in 0..self.count {
+            if self.processes[index].state == State::InFlight {
+                self.conclude(index, Outcome::Silence, ready);
+            }
+            self.processes[index].sent = None;
+        }
+    }
+
     /// The attempts for which `tti` is the first chance of a repeat.
     pub fn completed_round_trips(&mut self, tti: Tti) -> impl Iterator<Item = Tti> {
         let usable = move |process: &&mut Process<T>| {

@@ -64,6 +64,24 @@ pub enum Event<'a> {
         /// The bytes that the other end's [`Host::fill`] supplied.
         payload: &'a [u8],
     },
+    /// The station has tried to decode a transmission.
+    #[non_exhaustive]
+    Received {
+        /// The UE at one end.
+        rnti: u16,
+        /// Whether the block's CRC holds.
+        crc_ok: bool,
+        /// Per resource element and antenna.
+        snr_db: f32,
+    },
+    /// The modulation symbols of such a transmission, after equalisation.
+    #[non_exhaustive]
+    Symbols {
+        /// The UE at one end.
+        rnti: u16,
+        /// The constellation has unit mean power.
+        symbols: &'a [Complex32],
+    },
     /// The UE has just handed over the samples that carry a HARQ-ACK.
     Acknowledged,
     /// The base station has reached the first TTI in which it could repeat a downlink block.

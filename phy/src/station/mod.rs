@@ -16,7 +16,7 @@ pub use generator::{DownlinkGenerator, scheduled_uplink};
 pub use host::{BlockId, Event, Host, UplinkEntry};
 pub use planner::{Demand, Offer, Planner, Request, UeStatus};
 pub use scheduler::{Feedback, Outcome, RoundRobin, Scheduler};
-pub use ue::Ue;
+pub use ue::{Offsets, Ue};
 
 use crate::config::key::Key;
 use crate::config::{ConfigError, Scenario};

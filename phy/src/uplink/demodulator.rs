@@ -19,8 +19,9 @@ pub(crate) struct Demodulator {
     grid: Grid,
     prach: Prach,
     preambles: Planes,
-    /// How many samples of the subframe have come.
-    position: usize,
+    first_subframe: Subframe,
+    /// How many samples have come, or been lost.
+    time: u64,
     subframe: Subframe,
     symbol: usize,
     /// Samples still to pass before the next window, and those of it that have come.
@@ -39,7 +40,8 @@ impl Demodulator {
             grid: Grid::new(antennas, subcarriers),
             prach: cell.access.prach,
             preambles: Planes::new(antennas, prach::window(numerology).len()),
-            position: 0,
+            first_subframe: cell.first_subframe,
+            time: 0,
             subframe: cell.first_subframe,
             symbol: 0,
             skip: numerology.prefix_samples(0) - early_samples(size),
@@ -87,9 +89,25 @@ impl Demodulator {
         }
     }
 
-    /// A `part` never spans more than a symbol, and the window keeps that far from the subframe's ends.
+    /// Steps over `count` lost samples, and on to the start of a subframe, which it returns.
+    pub fn skip(&mut self, count: u64) -> Subframe {
+        let length = self.numerology.subframe_samples() as u64;
+        self.time += count;
+        let next = self.time / length + 1;
+        self.subframe = self.first_subframe.after(next);
+        let early = early_samples(self.numerology.fft_size());
+        self.skip =
+            (next * length - self.time) as usize + self.numerology.prefix_samples(0) - early;
+        (self.symbol, self.filled) = (0, 0);
+        self.subframe
+    }
+
+    /// A `part` never reaches more than a symbol into the next subframe, and the window starts later.
     fn keep_preambles(&mut self, samples: &[&[Complex32]], part: std::ops::Range<usize>) {
-        let (window, position) = (prach::window(self.numerology), self.position);
+        let (window, position) = (
+            prach::window(self.numerology),
+            (self.time % self.numerology.subframe_samples() as u64) as usize,
+        );
         let kept = position.max(window.start)..window.end.min(position + part.len());
         if self.prach.is_in(self.subframe) && !kept.is_empty() {
             let planes =
@@ -98,7 +116,7 @@ impl Demodulator {
             zip(planes, samples)
                 .for_each(|(to, from)| to.copy_from_slice(&from[first..][..kept.len()]));
         }
-        self.position = (position + part.len()) % self.numerology.subframe_samples();
+        self.time += part.len() as u64;
     }
 
     fn advance(&mut self) {

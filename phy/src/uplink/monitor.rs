@@ -152,7 +152,7 @@ impl Listener {
 }
 
 fn event<'a>(first: Subframe, occasion: &Occasion, report: Report<'a>) -> Event<'a> {
-    let Report { dtx, harq_ack, sr, ri, cqi, tbs, payload, snr_db, delay_us, frequency_hz } =
+    let Report { dtx, harq_ack, sr, ri, cqi, tbs, payload, snr_db, delay_us, frequency_hz, .. } =
         report;
     let rounded =
         |value: Option<f32>, steps: f32| value.map(|value| (value * steps).round() / steps);

@@ -1,6 +1,6 @@
 //! The base station's receiver, for all of its UEs.
 
-use stti_dsp::{Planes, SimdLevel};
+use stti_dsp::{Complex32, Planes, SimdLevel};
 
 use super::{Bits, Channel, Occasion, Refusal, prach, pucch, pusch, srs};
 use crate::config::{CellConfig, UeConfig};
@@ -29,6 +29,8 @@ pub(crate) struct Report<'a> {
     pub delay_us: Option<f32>,
     /// How far its carrier lies above ours, where the channel can show that.
     pub frequency_hz: Option<f32>,
+    /// The equalised symbols of a PUSCH.
+    pub symbols: &'a [Complex32],
 }
 
 impl Report<'_> {
@@ -43,6 +45,7 @@ impl Report<'_> {
         snr_db: None,
         delay_us: None,
         frequency_hz: None,
+        symbols: &[],
     };
 
     pub fn crc_ok(&self) -> bool {

@@ -110,6 +110,27 @@ fn commands_follow_a_ue_that_moves() {
 }
 
 #[test]
+fn data_flows_again_soon_after_either_end_has_lost_samples() {
+    for (end, lost, lead) in
+        [(0, 100, 0), (0, 380_000, 0), (0, 380_100, 48), (1, 100, 12), (1, 380_000, 0)]
+    {
+        let mut link = Link::new(SimdLevel::detect(), &busy_cell(), 220, 20.0);
+        link.enb = link.enb.with_lead(lead);
+        link.gaps[end] = 540_000..540_000 + lost;
+        link.run_until(540_000, &[100]);
+        assert!(link.downlink.delivered > 10 && link.uplink.delivered > 10, "{lead}");
+        link.run_until(540_000 + lost + 70 * SUBFRAME, &[100]);
+        let before = [link.downlink.delivered, link.uplink.delivered];
+        link.run_until(540_000 + lost + 90 * SUBFRAME, &[100]);
+        let after = [link.downlink.delivered, link.uplink.delivered];
+        assert!(
+            after[0] > before[0] + 20 && after[1] > before[1] + 20,
+            "{end} {lost}: {before:?} {after:?}"
+        );
+    }
+}
+
+#[test]
 fn every_simd_level_carries_the_same_data() {
     let digests = SimdLevel::available().map(|level| {
         let mut link = Link::new(level, &busy_cell(), 60, 40.0);

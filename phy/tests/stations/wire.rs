@@ -1,6 +1,7 @@
 //! Joins the two stations at 5 MHz, antenna to antenna, and adds noise. Running allocates nothing.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::Range;
 
 use stti_dsp::noise::Noise;
 use stti_dsp::{Complex32, SimdLevel, Views};
@@ -79,7 +80,9 @@ impl Host for End<'_> {
 
 pub struct Link {
     pub enb: Enb,
-    ue: Ue,
+    pub ue: Ue,
+    /// The samples that the base station and the UE have lost and will lose.
+    pub gaps: [Range<usize>; 2],
     pub downlink: Wire,
     pub uplink: Wire,
     time: usize,
@@ -91,6 +94,7 @@ impl Link {
         Self {
             enb,
             ue,
+            gaps: [0..0, 0..0],
             downlink: Wire::new(2, subframes, snr_db),
             uplink: Wire::new(1, subframes, snr_db),
             time: 0,
@@ -118,11 +122,20 @@ impl Link {
                         },
                     );
                 };
+            let [at_enb, at_ue] = &self.gaps;
             call(&mut self.uplink, &mut self.downlink, &mut |samples, host| {
-                self.enb.process(samples, host)
+                if !at_enb.contains(&span.start) {
+                    self.enb.process(samples, host)
+                } else if span.end == at_enb.end {
+                    self.enb.skip(at_enb.len() as u64, host)
+                }
             });
             call(&mut self.downlink, &mut self.uplink, &mut |samples, host| {
-                self.ue.process(samples, host)
+                if !at_ue.contains(&span.start) {
+                    self.ue.process(samples, host)
+                } else if span.end == at_ue.end {
+                    self.ue.skip(at_ue.len() as u64, host)
+                }
             });
             self.time = span.end;
         }

@@ -1,6 +1,6 @@
 //! From the resource grid to a codeword's soft bits.
 
-use stti_dsp::{SimdLevel, Soft, gold};
+use stti_dsp::{Complex32, SimdLevel, Soft, gold};
 
 use super::power::EnergyMeter;
 use super::{Block, Gains, Pdsch};
@@ -38,6 +38,11 @@ impl PdschReceiver {
         equaliser.equalise(observation, &self.map, &pdsch.scheme);
         self.divided = Gains::UNIT;
         Ok(())
+    }
+
+    /// The symbols of the last PDSCH, as long as `equaliser` has done nothing since.
+    pub fn symbols<'a>(&self, equaliser: &'a Equaliser) -> &'a [Complex32] {
+        equaliser.symbols(0..self.map.len()).0
     }
 
     /// The likeliest gains by the symbols' energy.

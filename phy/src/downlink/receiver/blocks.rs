@@ -25,7 +25,7 @@ struct Reading {
 }
 
 pub(super) struct BlockReceiver {
-    pdsch: PdschReceiver,
+    pub pdsch: PdschReceiver,
     decoder: Decoder,
     /// For trying a transmission alone. A live UE has none.
     scratch: Option<SoftBuffer>,

@@ -269,6 +269,7 @@ impl SubframeDecoder {
             {
                 Ok((reception, length)) => {
                     confirmed = length.or(confirmed);
+                    observer.symbols(message.rnti, self.blocks.pdsch.symbols(&self.equaliser));
                     listener.conclude(reception, observer);
                 }
                 Err(why) => observer.event(Event::Dci(message.report(message.tti, Some(Err(why))))),

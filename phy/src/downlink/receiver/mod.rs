@@ -24,6 +24,9 @@ pub(crate) trait Observer {
         None
     }
 
+    /// The equalised symbols of a PDSCH.
+    fn symbols(&mut self, _rnti: u16, _symbols: &[Complex32]) {}
+
     /// Every DCI of a UE's `tti` has been reported.
     fn tti_ended(&mut self, _tti: Tti, _timing: &Timing) {}
 }

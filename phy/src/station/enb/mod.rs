@@ -8,6 +8,8 @@ use super::base::{Base, Expected};
 use super::{
     BlockId, Direction, Event, Feedback, Host, Outcome, RoundRobin, Scheduler, UplinkEntry, host,
 };
+use crate::Numerology;
+use crate::carrier::MAX_ANTENNAS;
 use crate::config::{ConfigError, Scenario, UeConfig};
 use crate::grid::Grid;
 use crate::procedure::HARQ_PROCESSES;
@@ -69,6 +71,45 @@ impl Enb {
                 .collect(),
         };
         Ok(Self { demodulator: Demodulator::new(level, cell, cell.rx_antennas), core })
+    }
+
+    /// Works at least `subslots` ahead of what it has heard, for a radio that needs its samples early.
+    /// Retransmissions then come later. Call it before [`Enb::process`]. Panics above [`Enb::MAX_LEAD`].
+    #[must_use]
+    pub fn with_lead(mut self, subslots: u64) -> Self {
+        assert!(subslots <= Self::MAX_LEAD);
+        self.core.lead = self.core.lead.max(subslots);
+        self.core.base.clients.iter_mut().for_each(|client| client.look_ahead(subslots));
+        self
+    }
+
+    /// A longer lead than this many subslots would miss the window of the random access response.
+    pub const MAX_LEAD: u64 = 48;
+
+    /// How many subslots the downlink runs ahead of the last one heard.
+    pub fn lead(&self) -> u64 {
+        self.core.lead
+    }
+
+    /// Steps over `count` uplink samples that were lost. Frames keep their numbers, and the downlink
+    /// of a long gap is never made.
+    pub fn skip(&mut self, mut count: u64, host: &mut dyn Host) {
+        let cell = &self.core.base.cell;
+        let subframe = Numerology::of(cell.carrier.bandwidth).subframe_samples() as u64;
+        if count > (self.core.lead.div_ceil(6) + 1) * subframe {
+            let next = self.demodulator.skip(count);
+            self.core.base.now = Tti::new(next, TtiLength::Subslot, 0);
+            for client in &mut self.core.base.clients {
+                client.forget_answers(Tti::new(next, client.config.dl_tti(), 0));
+            }
+            return self.core.send_through(self.core.base.now.after(self.core.lead - 1), host);
+        }
+        let (silence, antennas) = ([Complex32::ZERO; 512], cell.rx_antennas);
+        while count > 0 {
+            let piece = &silence[..count.min(silence.len() as u64) as usize];
+            self.process(&[piece; MAX_ANTENNAS][..antennas], host);
+            count -= piece.len() as u64;
+        }
     }
 
     /// Takes the next uplink samples, equally many for each of `cell.rx_antennas`. The first call,
@@ -162,7 +203,10 @@ impl Core {
         if let Some(report) = &report {
             host.event(Event::Listened(UplinkEntry(*occasion)));
             self.base.clients[ue].measure(occasion.tti, report);
-            let id = BlockId { rnti: occasion.rnti, process: grant.harq };
+            let (rnti, snr_db) = (occasion.rnti, report.snr_db.unwrap_or_default());
+            host.event(Event::Symbols { rnti, symbols: report.symbols });
+            host.event(Event::Received { rnti, crc_ok: report.crc_ok(), snr_db });
+            let id = BlockId { rnti, process: grant.harq };
             report.payload.map(|block| host::deliver_block(host, id, block));
         }
         let (outcome, snr_db, answer) = match report {

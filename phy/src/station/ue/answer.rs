@@ -6,7 +6,7 @@ use super::access::{Access, Task};
 use super::sender::{Clock, Sender};
 use crate::config::{CellConfig, UeConfig};
 use crate::dci::Field;
-use crate::downlink::DciReport;
+use crate::downlink::{BlockReport, DciReport};
 use crate::mac::Pdu;
 use crate::procedure::HARQ_PROCESSES;
 use crate::station::{BlockId, Event, Host, host};
@@ -27,7 +27,7 @@ struct Process {
 pub(super) struct Answerer {
     cell: CellConfig,
     ue: UeConfig,
-    sender: Sender,
+    pub sender: Sender,
     access: Access,
     processes: Vec<Process>,
     /// What the TTI now being received has brought: a HARQ-ACK with its SPUCCH resource, and a grant.
@@ -61,8 +61,12 @@ impl Answerer {
         self.access.rnti(&self.cell, subframe)
     }
 
-    /// The time to answer what was heard before this sample has passed.
-    pub fn start_from(&mut self, sample: i64) {
+    /// The time to answer what was heard before this sample has passed. Unless it `resumes` a lock, the
+    /// cell may be another or have moved, so random access starts anew.
+    pub fn start_from(&mut self, sample: i64, resumes: bool) {
+        if !resumes {
+            self.access = Access::default();
+        }
         self.first_sample = sample;
     }
 
@@ -93,6 +97,9 @@ impl Answerer {
         match report.data {
             None => self.grant = Grant::unpack(&report.dci),
             Some(data) => {
+                if let Ok(BlockReport { payload, snr_db, .. }) = data {
+                    host.event(Event::Received { rnti, crc_ok: payload.is_some(), snr_db });
+                }
                 let ack = Bits::single(data.is_ok_and(|data| data.payload.is_some()));
                 self.harq_ack =
                     Some((report.last_tti, (ack, report.dci.get(Field::SpucchResource))));

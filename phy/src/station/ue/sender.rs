@@ -24,6 +24,8 @@ pub(super) struct Clock<'a> {
 }
 
 pub(super) struct Sender {
+    /// The uplink's carrier frequency over the downlink's.
+    pub carrier_ratio: f64,
     level: SimdLevel,
     numerology: Numerology,
     transmitter: Transmitter,
@@ -42,6 +44,7 @@ impl Sender {
         let bandwidth = cell.carrier.bandwidth;
         let (numerology, subcarriers) = (Numerology::of(bandwidth), bandwidth.subcarriers());
         Self {
+            carrier_ratio: 1.0,
             level,
             numerology,
             transmitter: Transmitter::new(level, cell, ue),
@@ -108,7 +111,8 @@ impl Sender {
 
     fn transmit(&mut self, position: f64, length: usize, clock: Clock<'_>, host: &mut dyn Host) {
         // An oscillator that shows the downlink too high puts the uplink as much too low.
-        let turns_per_sample = clock.timing.cfo_hz / self.numerology.sample_rate_hz();
+        let turns_per_sample =
+            clock.timing.cfo_hz * self.carrier_ratio / self.numerology.sample_rate_hz();
         let (start, (last, last_phase)) = (position.round() as i64, self.last.clone());
         let phase = (last_phase + (start - last.start) as f64 * turns_per_sample).fract();
         self.last = (start..start + length as i64, phase);

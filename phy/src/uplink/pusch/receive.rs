@@ -93,6 +93,7 @@ impl Receiver {
             delay_us: Some(estimate.delay_us),
             // Decisions on a block that fails say little.
             frequency_hz: frequency_hz.filter(|_| has_two_dmrs || payload.is_some()),
+            symbols: &self.equalizer.symbols[..pusch.channel_bits() / pusch.modulation.bits()],
             ..silence
         })
     }
