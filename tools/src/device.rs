@@ -1,7 +1,7 @@
 //! The flags that choose and set up a radio, and what commands say about it.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result};
 use serde::Serialize;
@@ -125,6 +125,15 @@ pub fn stop_on_signals() -> Result<Arc<AtomicBool>> {
             .context("cannot catch signals")?;
     }
     Ok(stop)
+}
+
+/// Sets a flag like that when it is dropped.
+pub struct Stopper<'a>(pub &'a AtomicBool);
+
+impl Drop for Stopper<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
 }
 
 /// Opens the radio, and prints the settings in effect.

@@ -8,6 +8,7 @@ mod output;
 mod quantity;
 mod recording;
 mod scenario;
+mod trial;
 mod tunnel;
 
 use std::process::ExitCode;
@@ -39,6 +40,8 @@ enum Command {
     Link(link::Arguments),
     Generate(generate::Arguments),
     Decode(decode::Arguments),
+    Enb(trial::EnbArguments),
+    Ue(trial::Arguments),
 }
 
 /// How a command that ran has ended.
@@ -60,6 +63,8 @@ fn run(arguments: &Arguments, output: &mut Output) -> Result<Verdict> {
         Command::Link(arguments) => link::run(level, arguments, output),
         Command::Generate(arguments) => generate::run(level, arguments, output),
         Command::Decode(arguments) => decode::run(level, arguments, output),
+        Command::Enb(arguments) => trial::run_enb(level, arguments, output),
+        Command::Ue(arguments) => trial::run_ue(level, arguments, output),
     }
 }
 

@@ -25,6 +25,10 @@ impl Output {
         Self { json, writer: BufWriter::with_capacity(1 << 16, io::stdout()), failure: None }
     }
 
+    pub fn is_json(&self) -> bool {
+        self.json
+    }
+
     /// Prints one JSON line, if JSON was asked for.
     pub fn event(&mut self, event: &str, fields: &impl Serialize) {
         if self.json && self.failure.is_none() {

@@ -55,6 +55,10 @@ pub fn duration(text: &str) -> Result<f64, String> {
     within(seconds(text), 1e-3..=3600.0, "1ms to 60min, such as 500ms or 2s")
 }
 
+pub fn lead(text: &str) -> Result<f64, String> {
+    within(seconds(text), 0.0..=8e-3, "0 to 8ms, such as 1.5ms")
+}
+
 pub fn decibels(text: &str) -> Result<f64, String> {
     within(scaled(text, &["db"], &[]), -100.0..=200.0, "-100 to 200 dB")
 }

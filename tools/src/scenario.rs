@@ -44,6 +44,14 @@ impl ScenarioFile {
         Ok(Self { path: path.map(Path::to_owned), scenario: Scenario::new(&settings)?, settings })
     }
 
+    pub fn mention_unused_entries(&self) {
+        if self.scenario.has_downlink_entries() || self.scenario.has_uplink_entries() {
+            crate::output::notice(
+                "a link is run by its scheduler; the scenario's explicit entries are for generate and decode",
+            );
+        }
+    }
+
     /// Names the file in an error that a later check finds.
     pub fn blame<T>(&self, result: Result<T, ConfigError>) -> Result<T> {
         result.with_context(|| {

@@ -22,6 +22,26 @@ pub struct Counts {
     pub delivered_bits: u64,
 }
 
+impl std::ops::Add for Counts {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            sent: self.sent + other.sent,
+            delivered: self.delivered + other.delivered,
+            corrupt: self.corrupt + other.corrupt,
+            duplicates: self.duplicates + other.duplicates,
+            retransmissions: self.retransmissions + other.retransmissions,
+            delivered_bits: self.delivered_bits + other.delivered_bits,
+        }
+    }
+}
+
+/// For nanoseconds. Recording in it allocates nothing.
+pub fn turnaround_histogram() -> Histogram<u64> {
+    Histogram::new_with_bounds(1, 10_000_000_000, 3).expect("the bounds are valid")
+}
+
 /// The last block that a HARQ process was given.
 #[derive(Clone, Default)]
 struct Block {
@@ -95,8 +115,7 @@ impl Ledger {
             timing_advance: None,
             timing_commands: 0,
         });
-        let turnaround_ns =
-            Histogram::new_with_bounds(1, 10_000_000_000, 3).expect("the bounds are valid");
+        let turnaround_ns = turnaround_histogram();
         Self { accounts: accounts.collect(), locked: 0, round_trips: (0, 0), turnaround_ns }
     }
 
@@ -114,13 +133,6 @@ impl Ledger {
     /// Over all UEs.
     pub fn total(&self, direction: Direction) -> Counts {
         let all = self.accounts.iter().map(|account| account.flows[direction as usize].counts);
-        all.fold(Counts::default(), |sum, one| Counts {
-            sent: sum.sent + one.sent,
-            delivered: sum.delivered + one.delivered,
-            corrupt: sum.corrupt + one.corrupt,
-            duplicates: sum.duplicates + one.duplicates,
-            retransmissions: sum.retransmissions + one.retransmissions,
-            delivered_bits: sum.delivered_bits + one.delivered_bits,
-        })
+        all.fold(Counts::default(), |sum, one| sum + one)
     }
 }

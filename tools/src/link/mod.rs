@@ -1,6 +1,7 @@
 //! `stti link`: a base station and its UEs on the virtual air.
 
 mod ledger;
+mod realtime;
 mod record;
 mod report;
 mod stations;
@@ -8,7 +9,7 @@ mod stations;
 use std::cell::RefCell;
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use stti_dsp::SimdLevel;
@@ -19,7 +20,9 @@ use stti_phy::station::{Enb, SPEED_OF_LIGHT, Ue};
 use stti_radio::air::{self, Air, FrontEnd, Taps, Terminal};
 
 use self::ledger::Ledger;
+pub use self::ledger::{Counts, turnaround_histogram};
 use self::record::Recorder;
+pub use self::report::Percentiles;
 use self::stations::{BaseStation, Handset};
 use crate::output::{self, Output};
 use crate::scenario::ScenarioFile;
@@ -60,7 +63,8 @@ pub struct Arguments {
     #[arg(long, value_name = "STEM")]
     record: Option<PathBuf>,
 
-    #[arg(long, hide = true)]
+    /// Run on the wall clock, with the threads of a radio trial. Late work is dropped and counted
+    #[arg(long, conflicts_with = "record")]
     realtime: bool,
 }
 
@@ -99,32 +103,50 @@ impl Arguments {
 }
 
 pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Result<Verdict> {
-    if arguments.realtime {
-        bail!("--realtime is not implemented yet; without it the link runs on sample time");
-    }
     let file =
         arguments.scenario.as_deref().map_or_else(ScenarioFile::built_in, ScenarioFile::load)?;
+    file.mention_unused_entries();
     let scenario = &file.scenario;
-    if scenario.has_downlink_entries() || scenario.has_uplink_entries() {
-        output::notice(
-            "a link is run by its scheduler; the scenario's explicit entries are for generate and decode",
-        );
-    }
-    let numerology = Numerology::of(scenario.cell().carrier().bandwidth);
+    let mut ledger = RefCell::new(Ledger::new(scenario, arguments.seed));
     let subframes = (arguments.duration * 1e3).round() as usize;
+    let mut run = report::Run { arguments, scenario, level, subframes, late: 0, pacing: None };
+    let pacing;
+    if arguments.realtime {
+        let air = arguments.air(scenario, Numerology::of(scenario.cell().carrier().bandwidth));
+        pacing = realtime::run(level, &file, &air, arguments.duration, ledger.get_mut())?;
+        run.subframes = ((pacing.air_s * 1e3).round() as usize).max(1);
+        (run.late, run.pacing) = (pacing.late, Some(&pacing));
+    } else {
+        run.late = on_sample_time(&run, &file, &ledger, output)?;
+    }
 
-    let ledger = RefCell::new(Ledger::new(scenario, arguments.seed));
+    report::print(&run, ledger.get_mut(), output);
+    if ledger.get_mut().locked == 0 {
+        output::notice("no UE found the cell; raise --snr or --duration");
+        return Ok(Verdict::NothingFound);
+    }
+    Ok(Verdict::Done)
+}
+
+/// Runs the air and the stations in turn. Returns how many bursts were late.
+fn on_sample_time(
+    &report::Run { arguments, scenario, level, subframes, .. }: &report::Run<'_>,
+    file: &ScenarioFile,
+    ledger: &RefCell<Ledger>,
+    output: &mut Output,
+) -> Result<u64> {
+    let numerology = Numerology::of(scenario.cell().carrier().bandwidth);
     let entries = arguments.record.is_some().then(|| file.settings.for_recording(subframes));
     let base =
-        BaseStation::new(file.blame(Enb::new(level, scenario))?, scenario.cell(), &ledger, entries);
-    let handset = |index| Ok(Handset::new(file.blame(Ue::new(level, scenario, index))?, &ledger));
+        BaseStation::new(file.blame(Enb::new(level, scenario))?, scenario.cell(), ledger, entries);
+    let handset = |index| Ok(Handset::new(file.blame(Ue::new(level, scenario, index))?, ledger));
     let handsets = (0..scenario.ues().len()).map(handset).collect::<Result<_>>()?;
     let mut air = Air::new(level, &arguments.air(scenario, numerology), base, handsets)?;
     let noise_variance = arguments.noise_variance(numerology);
     let mut recorder = arguments
         .record
         .as_deref()
-        .map(|stem| Recorder::new(stem, &file, noise_variance))
+        .map(|stem| Recorder::new(stem, file, noise_variance))
         .transpose()?;
 
     let bar = output::progress(Some(subframes as u64));
@@ -140,16 +162,9 @@ pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Resu
     });
     bar.finish_and_clear();
     if let Some((recorder, entries)) = recorder.zip(air.base_mut().take_entries()) {
-        recorder.finish(&file, &entries, output)?;
+        recorder.finish(file, &entries, output)?;
     }
     ran?;
 
-    let late = air.late_downlink_bursts() + air.late_uplink_bursts();
-    let ledger = ledger.borrow();
-    report::print(&report::Run { arguments, scenario, level, subframes, late }, &ledger, output);
-    if ledger.locked == 0 {
-        output::notice("no UE found the cell; raise --snr or --duration");
-        return Ok(Verdict::NothingFound);
-    }
-    Ok(Verdict::Done)
+    Ok(air.late_downlink_bursts() + air.late_uplink_bursts())
 }

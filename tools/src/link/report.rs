@@ -1,5 +1,6 @@
 //! The result of a link, as JSON and for people.
 
+use hdrhistogram::Histogram;
 use serde::Serialize;
 use stti_dsp::SimdLevel;
 use stti_phy::config::Scenario;
@@ -7,6 +8,7 @@ use stti_phy::station::Direction;
 
 use super::Arguments;
 use super::ledger::{Counts, Ledger};
+use super::realtime::Pacing;
 use crate::output::{Output, counted, rounded};
 
 pub struct Run<'a> {
@@ -15,6 +17,7 @@ pub struct Run<'a> {
     pub level: SimdLevel,
     pub subframes: usize,
     pub late: u64,
+    pub pacing: Option<&'a Pacing>,
 }
 
 #[derive(Serialize)]
@@ -38,19 +41,32 @@ struct UeSummary {
 }
 
 #[derive(Serialize)]
-struct Percentiles {
+pub struct Percentiles {
     p50: Option<f64>,
     p99: Option<f64>,
     max: Option<f64>,
 }
 
+impl Percentiles {
+    /// In microseconds.
+    pub fn of(nanoseconds: &Histogram<u64>) -> Self {
+        let quantile = |quantile| {
+            (!nanoseconds.is_empty())
+                .then(|| rounded(nanoseconds.value_at_quantile(quantile) as f64 / 1e3, 1))
+        };
+        Self { p50: quantile(0.5), p99: quantile(0.99), max: quantile(1.0) }
+    }
+}
+
 #[derive(Serialize)]
-struct Summary {
+struct Summary<'a> {
     downlink: Traffic,
     uplink: Traffic,
     harq_rtt_us: Option<f64>,
     ue_turnaround_us: Percentiles,
     late: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    realtime: Option<&'a Pacing>,
     standard: bool,
     simd: &'static str,
 }
@@ -109,11 +125,6 @@ pub fn print(run: &Run<'_>, ledger: &Ledger, output: &mut Output) {
     ));
 
     let (samples, round_trips) = ledger.round_trips;
-    let turnaround = &ledger.turnaround_ns;
-    let quantile = |quantile| {
-        (!turnaround.is_empty())
-            .then(|| rounded(turnaround.value_at_quantile(quantile) as f64 / 1e3, 1))
-    };
     let summary = Summary {
         downlink: traffic(ledger.total(Direction::Downlink)),
         uplink: traffic(ledger.total(Direction::Uplink)),
@@ -123,11 +134,8 @@ pub fn print(run: &Run<'_>, ledger: &Ledger, output: &mut Output) {
                 1,
             )
         }),
-        ue_turnaround_us: Percentiles {
-            p50: quantile(0.5),
-            p99: quantile(0.99),
-            max: quantile(1.0),
-        },
+        ue_turnaround_us: Percentiles::of(&ledger.turnaround_ns),
+        realtime: run.pacing,
         late: run.late,
         standard: run.scenario.ues().iter().all(|ue| ue.timeline().is_standard()),
         simd: run.level.name(),
@@ -136,7 +144,7 @@ pub fn print(run: &Run<'_>, ledger: &Ledger, output: &mut Output) {
     output.event("summary", &summary);
 }
 
-fn print_table(summary: &Summary, output: &mut Output) {
+fn print_table(summary: &Summary<'_>, output: &mut Output) {
     output.line("              sent  delivered  corrupt  retransmissions     throughput");
     for (name, Traffic { counts, throughput_bps }) in
         [("downlink", &summary.downlink), ("uplink", &summary.uplink)]
@@ -153,6 +161,9 @@ fn print_table(summary: &Summary, output: &mut Output) {
             "UE turnaround    {median:.0} µs median, {p99:.0} µs at 99 %, {max:.0} µs at most (wall clock, {})",
             summary.simd
         ));
+    }
+    if let Some(Pacing { air_s, wall_s, bursts, skipped_samples, .. }) = summary.realtime {
+        output.line(format_args!("Real time        {air_s:.2} s of air in {wall_s:.2} s; {bursts} bursts written, {skipped_samples} samples skipped"));
     }
     let duplicates = summary.downlink.counts.duplicates + summary.uplink.counts.duplicates;
     for (name, count) in [("Late bursts", summary.late), ("Duplicates", duplicates)] {

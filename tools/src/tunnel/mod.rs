@@ -43,6 +43,12 @@ pub struct Counts {
     pub dropped: u64,
 }
 
+impl std::fmt::Display for Counts {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "{} out, {} in, {} dropped", self.sent, self.received, self.dropped)
+    }
+}
+
 struct Shared {
     interface: Interface,
     closing: AtomicBool,

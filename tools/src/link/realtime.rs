@@ -1,0 +1,102 @@
+//! `--realtime`: the stations of a trial, each on its own threads, on an air that does not wait.
+
+use std::iter::zip;
+use std::panic::resume_unwind;
+use std::thread;
+
+use anyhow::Result;
+use serde::Serialize;
+use stti_dsp::SimdLevel;
+use stti_phy::station::{Direction, Enb, Ue};
+use stti_radio::{air, live};
+
+use super::ledger::{Counts, Ledger};
+use crate::device::{self, Faults};
+use crate::output::{self, rounded};
+use crate::scenario::ScenarioFile;
+use crate::trial::{End, Station};
+
+/// How a run on the wall clock has gone.
+#[derive(Serialize)]
+pub struct Pacing {
+    pub air_s: f64,
+    /// More than `air_s` if the simulation of the air could not keep up.
+    pub wall_s: f64,
+    /// Of all stations: the bursts that they wrote, and the samples that they were too slow for.
+    pub bursts: u64,
+    pub skipped_samples: u64,
+    #[serde(skip)]
+    pub late: u64,
+}
+
+/// Runs for `seconds` of air time, or until Ctrl-C, and enters the stations' books in `ledger`.
+pub fn run(
+    level: SimdLevel,
+    file: &ScenarioFile,
+    config: &air::Config,
+    seconds: f64,
+    ledger: &mut Ledger,
+) -> Result<Pacing> {
+    let scenario = &file.scenario;
+    let mut stations =
+        vec![Station::new(End::Enb(file.blame(Enb::new(level, scenario))?.into()), scenario)];
+    for index in 0..scenario.ues().len() {
+        stations.push(Station::new(
+            End::Ue(file.blame(Ue::new(level, scenario, index))?.into()),
+            scenario,
+        ));
+    }
+    let stop = device::stop_on_signals()?;
+    let (air, devices) = live::air(level, config, stop.clone())?;
+    let healths: Vec<_> = devices.iter().map(|device| device.health.clone()).collect();
+    let mut options = live::Options::default();
+    options.full_scale = false;
+
+    let report = thread::scope(|scope| {
+        let options = &options;
+        let running: Vec<_> = zip(&mut stations, devices)
+            .map(|(station, device)| scope.spawn(move || live::run(device, station, options)))
+            .collect();
+        let report = air.run((seconds * config.rate_hz).round() as i64);
+        running
+            .into_iter()
+            .try_for_each(|one| one.join().unwrap_or_else(|panic| resume_unwind(panic)))?;
+        report
+    })?;
+
+    let mut notices: Vec<_> = healths.iter().flat_map(|health| health.take_notices()).collect();
+    notices.dedup();
+    notices.into_iter().for_each(output::notice);
+    enter(&stations, ledger);
+    let faults: Vec<Faults> = healths.iter().map(|health| health.counts().into()).collect();
+    let sum = |count: fn(&Faults) -> u64| faults.iter().map(count).sum::<u64>();
+    Ok(Pacing {
+        air_s: rounded(report.samples as f64 / config.rate_hz, 3),
+        wall_s: rounded(report.wall_s, 3),
+        bursts: sum(|faults| faults.bursts),
+        skipped_samples: sum(|faults| faults.skipped_samples + faults.lost_samples),
+        late: report.late_bursts + sum(|faults| faults.late_bursts),
+    })
+}
+
+/// Joins what the two ends of each link have counted. The base station comes first.
+fn enter(stations: &[Station], ledger: &mut Ledger) {
+    let base = &stations[0].books;
+    ledger.round_trips = base.round_trips;
+    for (index, Station { books, .. }) in stations[1..].iter().enumerate() {
+        let (at_base, at_ue, account) =
+            (&base.accounts[index], &books.accounts[index], &mut ledger.accounts[index]);
+        for (direction, from, to) in
+            [(Direction::Downlink, at_base, at_ue), (Direction::Uplink, at_ue, at_base)]
+        {
+            let Counts { sent, retransmissions, .. } = from.totals.counts;
+            account.flows[direction as usize].counts =
+                Counts { sent, retransmissions, ..to.totals.counts };
+        }
+        account.connected_ms = at_base.connected_ms;
+        (account.timing_advance, account.timing_commands) =
+            (at_ue.timing_advance, at_ue.timing_commands);
+        ledger.locked += books.locks;
+        ledger.turnaround_ns += &books.turnaround_ns;
+    }
+}
