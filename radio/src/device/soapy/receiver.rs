@@ -1,0 +1,98 @@
+//! The receiving half.
+
+use std::mem::swap;
+use std::sync::atomic::Ordering::Relaxed;
+
+use stti_dsp::Complex32;
+
+use super::packets::{Packet, Packets};
+use super::timeline::Timeline;
+use crate::{Block, Error, Source, StreamInfo};
+
+/// For how long after a driver's warning a hole may still be in its queue.
+const WARY_S: f64 = 0.1;
+
+pub(super) struct Receiver {
+    info: StreamInfo,
+    pub(super) packets: Packets,
+    timeline: Timeline,
+    current: Packet,
+    /// The time of `current`, and how much of it has been delivered.
+    time: i64,
+    delivered: usize,
+    /// The packet after `current`. It is read early, at the cost of its delay, only in doubt.
+    following: Packet,
+    /// The samples for which each packet still waits for the next stamp to vouch for it.
+    wary: usize,
+}
+
+impl Receiver {
+    pub(super) fn new(info: StreamInfo, packets: Packets, timeline: Timeline, size: usize) -> Self {
+        let [current, following] = [(); 2].map(|()| Packet::new(size * info.channels));
+        Self { info, packets, timeline, current, time: 0, delivered: 0, following, wary: 0 }
+    }
+
+    /// Makes the current packet the first to be delivered, at time 0.
+    pub(super) fn begin(&mut self) {
+        self.timeline.begin(self.time);
+        self.time = 0;
+    }
+
+    /// Moves on to the next packet that can be trusted. Returns false once asked to stop.
+    pub(super) fn advance(&mut self) -> Result<bool, Error> {
+        self.delivered = 0;
+        loop {
+            self.current.length = 0;
+            swap(&mut self.current, &mut self.following);
+            if self.current.length == 0 && !self.packets.read(&mut self.current)? {
+                return Ok(false);
+            }
+            if self.packets.warns_of_hole() {
+                self.wary = (WARY_S * self.info.rate_hz) as usize;
+            }
+            let looks_ahead = self.wary > 0 || self.timeline.doubts(&self.current);
+            if looks_ahead && !self.packets.read(&mut self.following)? {
+                return Ok(false);
+            }
+            // The hole may lie inside this packet, whose later samples would then be misplaced.
+            if self.wary > 0 && self.timeline.has_hole(&self.current, &self.following) {
+                self.wary = 0;
+                continue;
+            }
+            self.wary = self.wary.saturating_sub(self.current.length);
+            self.time =
+                self.timeline.place(&self.current, looks_ahead.then_some(&self.following))?;
+            return Ok(true);
+        }
+    }
+}
+
+impl Source for Receiver {
+    fn info(&self) -> StreamInfo {
+        self.info
+    }
+
+    fn read(&mut self, channels: &mut [&mut [Complex32]]) -> Result<Option<Block>, Error> {
+        let room = channels.iter().map(|channel| channel.len()).min().unwrap_or(0);
+        if channels.len() != self.info.channels || room == 0 {
+            return Err(Error::Invalid(format!(
+                "a read has {} channels of {room} samples; expected {} that are not empty",
+                channels.len(),
+                self.info.channels
+            )));
+        }
+        if self.packets.stop.load(Relaxed)
+            || (self.delivered == self.current.length && !self.advance()?)
+        {
+            return Ok(None);
+        }
+        let length = room.min(self.current.length - self.delivered);
+        let shares = self.current.samples.chunks(self.current.samples.len() / channels.len());
+        for (channel, share) in channels.iter_mut().zip(shares) {
+            channel[..length].copy_from_slice(&share[self.delivered..][..length]);
+        }
+        let time = self.time + self.delivered as i64;
+        self.delivered += length;
+        Ok(Some(Block { time, length }))
+    }
+}
