@@ -22,6 +22,8 @@ pub struct Pacing {
     pub air_s: f64,
     /// More than `air_s` if the simulation of the air could not keep up.
     pub wall_s: f64,
+    /// If not, the stations had more time than a radio would give them.
+    pub kept_pace: bool,
     /// Of all stations: the bursts that they wrote, and the samples that they were too slow for.
     pub bursts: u64,
     pub skipped_samples: u64,
@@ -70,8 +72,18 @@ pub fn run(
     enter(&stations, ledger);
     let faults: Vec<Faults> = healths.iter().map(|health| health.counts().into()).collect();
     let sum = |count: fn(&Faults) -> u64| faults.iter().map(count).sum::<u64>();
+    let air_s = report.samples as f64 / config.rate_hz;
+    let kept_pace = report.wall_s < 1.01 * air_s + 0.01;
+    if !kept_pace {
+        output::notice(format_args!(
+            "the simulated air ran at {:.0} % of real time, which gave the stations more time; on a \
+             radio more bursts would be late",
+            100.0 * air_s / report.wall_s
+        ));
+    }
     Ok(Pacing {
-        air_s: rounded(report.samples as f64 / config.rate_hz, 3),
+        kept_pace,
+        air_s: rounded(air_s, 3),
         wall_s: rounded(report.wall_s, 3),
         bursts: sum(|faults| faults.bursts),
         skipped_samples: sum(|faults| faults.skipped_samples + faults.lost_samples),
