@@ -9,6 +9,8 @@ mod frame;
 mod interface;
 mod join;
 mod split;
+#[cfg(test)]
+mod tests;
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
