@@ -165,7 +165,7 @@ pub fn print_notices(health: &Health) {
 }
 
 /// The `radio` object of an event.
-#[derive(Clone, Copy, Serialize)]
+#[derive(Clone, Copy, Default, Serialize)]
 pub struct Faults {
     pub overflows: u64,
     pub lost_samples: u64,

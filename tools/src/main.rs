@@ -1,5 +1,6 @@
 //! The `stti` command: arguments, scenario files and reports around the `stti-phy` stations.
 
+mod capture;
 mod decode;
 mod device;
 mod generate;
@@ -8,6 +9,7 @@ mod output;
 mod quantity;
 mod recording;
 mod scenario;
+mod streams;
 mod trial;
 mod tunnel;
 
@@ -42,6 +44,9 @@ enum Command {
     Decode(decode::Arguments),
     Enb(trial::EnbArguments),
     Ue(trial::Arguments),
+    Record(streams::record::Arguments),
+    Play(streams::play::Arguments),
+    Probe(streams::probe::Arguments),
 }
 
 /// How a command that ran has ended.
@@ -65,6 +70,9 @@ fn run(arguments: &Arguments, output: &mut Output) -> Result<Verdict> {
         Command::Decode(arguments) => decode::run(level, arguments, output),
         Command::Enb(arguments) => trial::run_enb(level, arguments, output),
         Command::Ue(arguments) => trial::run_ue(level, arguments, output),
+        Command::Record(arguments) => streams::record::run(level, arguments, output),
+        Command::Play(arguments) => streams::play::run(level, arguments, output),
+        Command::Probe(arguments) => streams::probe::run(level, arguments, output),
     }
 }
 

@@ -12,20 +12,20 @@ use anyhow::{Result, bail};
 use indicatif::ProgressBar;
 use stti_dsp::{Complex32, SimdLevel};
 use stti_radio::pipeline::{self, Threading};
-use stti_radio::recording::{self, Format, Reader};
+use stti_radio::recording::Reader;
 use stti_radio::{Discard, Error, Processor, Resampled, Sink, Source};
 
 use crate::output::{self, Output};
 use crate::scenario::ScenarioFile;
-use crate::{Verdict, quantity};
+use crate::{Verdict, capture, quantity};
 
 /// Replay a recording: its cells, their system information, and the data of the RNTIs named
 ///
 /// The recording's channels are receive antennas.
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A SigMF recording, a raw file, or - for standard input
-    capture: PathBuf,
+    #[command(flatten)]
+    capture: capture::Arguments,
 
     /// The cell to lock to and the UEs to follow. Short TTI needs it
     #[arg(long, value_name = "SCENARIO")]
@@ -42,22 +42,6 @@ pub struct Arguments {
     /// Report each subframe's CFI and PHICH as a `control` event
     #[arg(long, requires = "json")]
     control: bool,
-
-    /// How samples are stored: cu8, ci8, ci16, cf32, cf64, …, with _be for big-endian
-    #[arg(long)]
-    format: Option<Format>,
-
-    /// Samples per second, such as 1.92e6 or 7.68M
-    #[arg(long, value_parser = quantity::sample_rate)]
-    rate: Option<f64>,
-
-    /// Channels, interleaved sample by sample
-    #[arg(long, value_name = "N")]
-    channels: Option<usize>,
-
-    /// Bytes before the first sample
-    #[arg(long, value_name = "N")]
-    skip_bytes: Option<u64>,
 
     /// 1 keeps to one thread; with more, a second one reads ahead
     #[arg(long, value_name = "N")]
@@ -144,15 +128,12 @@ pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Resu
         }
     }
     let file = arguments.config.as_deref().map(ScenarioFile::load).transpose()?;
-    let mut options = recording::Options::default();
-    (options.format, options.rate_hz) = (arguments.format, arguments.rate);
-    (options.channels, options.skip_bytes) = (arguments.channels, arguments.skip_bytes);
-    let reader = recording::open(&arguments.capture, &options)?;
+    let reader = arguments.capture.open()?;
     let channels = reader.info().channels;
     if channels > 4 {
         bail!(
             "{}: has {channels} channels; allowed: up to 4 receive antennas",
-            arguments.capture.display()
+            arguments.capture.path.display()
         );
     }
     let single = arguments.threads.is_some_and(|threads| threads.get() == 1);

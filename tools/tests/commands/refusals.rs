@@ -99,3 +99,18 @@ fn bad_arguments_and_files_are_refused() {
     );
     assert_refused(folder.stti("decode scenario.toml --uplink"), &["--config"]);
 }
+
+#[test]
+#[cfg(not(feature = "soapy"))]
+fn a_build_without_soapysdr_says_how_to_get_it() {
+    let folder = Folder::new("12345678");
+    for command in [
+        "probe",
+        "record -o capture --freq 1GHz --rate 1.92M",
+        "play scenario.toml --format cu8 --rate 1.92M --freq 1GHz --tx-gain 0",
+    ] {
+        let run = folder.stti(&format!("{command} --device driver=uhd"));
+        assert_refused(run, &["no SoapySDR", "libsoapysdr-dev", "--features soapy"]);
+    }
+    assert!(!folder.root.path().join("capture.sigmf-data").exists());
+}
