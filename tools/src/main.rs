@@ -34,7 +34,7 @@ struct Arguments {
 }
 
 const AFTER_HELP: &str = "\
-Exit status: 0 done; 1 ran, but found no cell; 2 bad arguments, scenario or file.
+Exit status: 0 done; 1 ran, but found no cell, echo or timeline; 2 bad arguments, scenario, file or device.
 STTI_SIMD=scalar|sse|avx2|avx512|neon caps the instruction set.";
 
 #[derive(Subcommand)]

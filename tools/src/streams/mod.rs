@@ -17,6 +17,9 @@ use stti_radio::{Error, Processor, Sink, live};
 use crate::device::{self, Faults};
 use crate::output;
 
+/// The most samples that a driver keeps back to fill a packet: a LimeSDR's, at 12 bits. So many zeros
+/// push out what is before them at once, where the end of the burst would do so at the last moment.
+const HELD: usize = 1360;
 const REDRAW: Duration = Duration::from_millis(100);
 
 /// A processor whose progress can be shown.

@@ -5,12 +5,12 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use stti_dsp::Complex32;
+use stti_dsp::{Complex32, Planes};
 use stti_radio::device::Pace;
 use stti_radio::{Error, Processor, Sink, StreamInfo};
 
 use super::feed::{Feed, Next, Piece};
-use crate::streams::{Job, samples};
+use crate::streams::{HELD, Job, samples};
 
 /// Nothing waits for an answer, so this can outlast the host's stalls.
 const LEAD_S: f64 = 0.02;
@@ -23,6 +23,9 @@ pub struct Player {
     feed: Feed,
     /// A piece whose time has not come.
     early: Option<Piece>,
+    silence: Planes,
+    /// Whether the driver may be holding the last samples that were written.
+    is_held: bool,
     pace: Pace,
     stop: Arc<AtomicBool>,
     lead: i64,
@@ -48,6 +51,8 @@ impl Player {
         Self {
             feed,
             early: None,
+            silence: Planes::new(info.channels, HELD),
+            is_held: false,
             pace,
             stop,
             lead: samples(LEAD_S, info.rate_hz),
@@ -74,6 +79,16 @@ impl Player {
             }
         }
     }
+
+    /// Sends the start of a silence of `length` samples that follows what has been written.
+    fn push_out(&mut self, length: i64, transmit: &mut dyn Sink) -> Result<(), Error> {
+        let Some(origin) = self.origin.filter(|_| self.is_held && length > 0) else {
+            return Ok(());
+        };
+        self.is_held = false;
+        transmit
+            .write(origin + self.written, &self.silence.views(0..length.min(HELD as i64) as usize))
+    }
 }
 
 impl Processor for Player {
@@ -95,6 +110,7 @@ impl Processor for Player {
                 }
             };
             let start = piece.block.time;
+            self.push_out(start - self.written, transmit)?;
             let due = *self.origin.get_or_insert(now + self.lead) + start;
             if start >= self.end || due > now + self.lead {
                 self.early = Some(piece);
@@ -102,8 +118,11 @@ impl Processor for Player {
             }
             let length = (piece.block.length as i64).min(self.end - start);
             transmit.write(due, &piece.samples.views(0..length as usize))?;
-            self.written = start + length;
+            (self.written, self.is_held) = (start + length, true);
             self.feed.give_back(piece.samples);
+        }
+        if self.written == self.end {
+            self.push_out(i64::MAX, transmit)?;
         }
         self.now = self.origin.map_or(0, |origin| now - origin);
         Ok(())

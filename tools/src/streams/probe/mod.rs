@@ -12,8 +12,8 @@ use stti_radio::device::{Pace, Settings, describe};
 use stti_radio::{Processor, live};
 
 use self::timelines::{LONGEST, PROCESSING_US, TIMING_ADVANCE_US};
-use self::trials::{DELAY_TRIALS, Findings, HELD, LONGEST_TURNAROUND_S, Prober, REACH};
-use super::Job;
+use self::trials::{DELAY_TRIALS, Findings, LONGEST_TURNAROUND_S, Prober, REACH};
+use super::{HELD, Job};
 use crate::device::{self, Faults};
 use crate::output::{Output, rounded};
 use crate::{Verdict, quantity};

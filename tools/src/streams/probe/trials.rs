@@ -9,15 +9,12 @@ use stti_dsp::{Complex32, SimdLevel};
 use stti_radio::{Error, Processor, Sink};
 
 use super::echo::{LENGTH, Sequence};
-use crate::streams::{Job, samples};
+use crate::streams::{HELD, Job, samples};
 
 /// How far to either side the delay is looked for, in samples.
 pub const REACH: usize = 4096;
 /// The same once it is known: far enough to see a burst that has slipped.
 const NEAR: usize = 4;
-/// The most samples that a driver keeps back to fill a packet: a LimeSDR's, at 12 bits. So many zeros
-/// follow each sequence.
-pub const HELD: usize = 1360;
 /// The bursts that measure the delay. Most must agree.
 pub const DELAY_TRIALS: usize = 7;
 /// Longer than any timeline. The delay is measured with it.
