@@ -29,6 +29,10 @@ pub struct Arguments {
     /// Bytes before the first sample
     #[arg(long, value_name = "N")]
     skip_bytes: Option<u64>,
+
+    /// Q is stored before I, or the spectrum is inverted
+    #[arg(long)]
+    swap_iq: bool,
 }
 
 impl Arguments {
@@ -36,6 +40,7 @@ impl Arguments {
         let mut options = recording::Options::default();
         (options.format, options.rate_hz) = (self.format, self.rate);
         (options.channels, options.skip_bytes) = (self.channels, self.skip_bytes);
+        options.swaps_iq = self.swap_iq;
         recording::open(&self.path, &options)
     }
 }

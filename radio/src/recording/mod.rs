@@ -33,6 +33,8 @@ pub struct Options {
     pub channels: Option<usize>,
     /// Bytes before the first sample (`--skip-bytes`).
     pub skip_bytes: Option<u64>,
+    /// Whether Q is stored before I (`--swap-iq`).
+    pub swaps_iq: bool,
 }
 
 /// Opens a SigMF recording by its metadata file, data file or bare stem; any other file as raw

@@ -16,6 +16,7 @@ const BUFFER_BYTES: usize = 1 << 17;
 pub struct Reader {
     description: Description,
     format: Format,
+    swaps_iq: bool,
     info: StreamInfo,
     input: io::Take<Box<dyn Read + Send>>,
     /// Starts with `buffered` bytes, fewer than a sample has, that the last read left over.
@@ -56,6 +57,7 @@ impl Reader {
         Ok(Self {
             description,
             format,
+            swaps_iq: options.swaps_iq,
             info,
             input: input.take(limit.unwrap_or(u64::MAX)),
             buffer: vec![0; BUFFER_BYTES].into(),
@@ -131,6 +133,11 @@ impl Source for Reader {
         }
         let used = length * sample_bytes;
         self.non_finite += self.format.decode(&self.buffer[..used], channels);
+        if self.swaps_iq {
+            for sample in channels.iter_mut().flat_map(|channel| &mut channel[..length]) {
+                *sample = Complex32::new(sample.im, sample.re);
+            }
+        }
         self.buffer.copy_within(used..self.buffered, 0);
         self.buffered -= used;
         self.left_in_segment -= length as u64;

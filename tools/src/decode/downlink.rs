@@ -174,7 +174,9 @@ pub fn run(
         output.event("cell", &cell);
     }
     if cells.is_empty() {
-        output.line("No cell within ±100 kHz of the centre. Check --format and --rate.");
+        output::notice(
+            "no cell within ±100 kHz of the centre; check --format, --rate and --swap-iq",
+        );
     }
     explain(&results, scenario, info.rate_hz);
     results.print_broadcasts(output);
