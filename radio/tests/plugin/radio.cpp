@@ -83,7 +83,10 @@ public:
         return model.driver == Driver::Lime ? tunings[direction].oscillator : carrier(direction);
     }
     double getFrequency(int direction, size_t, Text name) const override {
-        return name == "RF" ? tunings[direction].oscillator : digitalSign(direction) * tunings[direction].digital;
+        if (name == "RF") return tunings[direction].oscillator;
+        // LimeSuiteNG negates the receiver's BB when it sets it, and not when it reads it.
+        const bool negated = model.driver == Driver::LimeSuiteNg && direction == RX;
+        return (negated ? -1 : digitalSign(direction)) * tunings[direction].digital;
     }
     void setFrequency(int direction, size_t channel, double frequency, const Kwargs &pairs) override {
         const double offset = model.isUhd() ? Arguments{pairs}.number("OFFSET") : 0;
@@ -160,7 +163,7 @@ public:
     long long getHardwareTime(Text) const override {
         const Lock lock(mutex);
         if (hasVanished()) throw std::runtime_error("the device does not answer");
-        return air ? stampOf(model.isUhd() ? now() : airTime()) : idleStamp;
+        return air ? stampOf(now()) : idleStamp;
     }
     void setHardwareTime(long long stamp, Text what) override {
         const Lock lock(mutex);

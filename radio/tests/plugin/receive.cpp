@@ -65,6 +65,7 @@ int Streams::readStream(SoapySDR::Stream *, void *const *buffers, size_t size, i
     if (onePacket && model.driver == Driver::Lime) wanted = std::min(wanted, stream.mtu);
     flags = 0;
     if (model.isUhd()) stamp = 0;
+    if (airTime() >= samplesIn(chatterAt)) SoapySDR::logf(SOAPY_SDR_ERROR, "transfer failed at %lld", airTime());
     if (std::exchange(startedLate, false)) {
         streams[RX].active = false;
         return SOAPY_SDR_STREAM_ERROR;

@@ -52,7 +52,7 @@ SoapySDR::Stream *Streams::setupStream(int direction, const std::string &format,
     if (model.isUhd() && direction == RX && options.number("spp") > 0)
         mtu = batch = std::min<Ticks>(batch, options.number("spp"));
     if (model.isLime()) {
-        const Ticks packet = batch / count;
+        const Ticks packet = batch / std::max<Ticks>(count, streams[1 - direction].channels);
         const double gathers = model.driver == Driver::Lime
             ? (options.number("latency", 0.5) > 0 ? 532e-6 : 0)
             : (direction == RX ? 100e-6 : 0);
@@ -88,7 +88,7 @@ int Streams::activateStream(SoapySDR::Stream *handle, int flags, long long stamp
         for (auto &channel : received) channel.resize(STEP);
         started = Clock::now();
         const bool obeys = timed && model.isUhd();
-        startedLate = obeys && stamp <= idleStamp;
+        startedLate = obeys && stamp <= idleStamp + std::llround(1e9 * arguments.number("start_lead"));
         origin = SoapySDR::timeNsToTicks(obeys ? stamp : idleStamp, stampRate());
         if (obeys && wallPaced) started += std::chrono::nanoseconds(std::max(0LL, stamp - idleStamp));
     } else if (model.isLime()) {

@@ -19,18 +19,20 @@ public:
     Streams(const Model &model, const Arguments &arguments);
     ~Streams() override;
 
-    size_t getNumChannels(int) const override { return model.channels; }
+    size_t getNumChannels(int) const override { return bare ? 0 : model.channels; }
     std::vector<std::string> getStreamFormats(int, size_t) const override { return {"CF32"}; }
     std::string getNativeStreamFormat(int, size_t, double &fullScale) const override {
         return fullScale = 1, "CF32";
     }
 
     void setSampleRate(int direction, size_t channel, double rate) override;
-    double getSampleRate(int direction, size_t) const override { return rates[direction]; }
+    double getSampleRate(int direction, size_t) const override { return bare ? 0 : rates[direction]; }
     void setFrequency(int, size_t, double, const SoapySDR::Kwargs &) override;
-    double getFrequency(int direction, size_t) const override { return carrier(direction); }
+    double getFrequency(int direction, size_t) const override { return bare ? 0 : carrier(direction); }
     void setGain(int direction, size_t channel, double gain) override;
-    double getGain(int direction, size_t channel) const override { return gains[direction][channel]; }
+    double getGain(int direction, size_t channel) const override {
+        return bare ? 0 : gains[direction][channel];
+    }
 
     SoapySDR::Stream *setupStream(int, const std::string &, const std::vector<size_t> &,
                                   const SoapySDR::Kwargs &) override;
@@ -101,6 +103,8 @@ protected:
     const Model model;
     const Arguments arguments;
     const Journal journal;
+    const double chatterAt = arguments.number("chatter", NEVER);
+    const bool bare = arguments.has("bare");
     const bool wallPaced, stamps;
     const double trueRateOverride, vanishAt, stallAt, minLead, linkRate, rxQueue;
     const Ticks mostRead, mostWritten;

@@ -46,7 +46,7 @@ impl Margin {
 
     /// The driver has found something late, so writes take longer than we thought.
     pub(super) fn widen(&mut self) {
-        self.transport = self.longest_transport.min(self.transport + self.transport / 4 + 1);
+        self.transport = self.longest_transport.min(2 * self.transport);
     }
 
     /// A burst with fewer samples left than this must end now. It stays short of the lead with

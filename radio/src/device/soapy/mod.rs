@@ -41,7 +41,7 @@ use self::streams::Streams;
 use self::timeline::Timeline;
 use self::transmitter::{Mute, Transmitter};
 use super::{Device, Fact, Health, Settings, Transmit};
-use crate::{Error, StreamInfo};
+use crate::Error;
 
 pub(super) fn open(settings: &Settings) -> Result<Device, Error> {
     let ignores_log = settings.argument("logged_errors");
@@ -82,11 +82,10 @@ fn set_up(radio: &Radio, settings: &Settings, health: &Arc<Health>) -> Result<De
     let Streams { receive, transmit, sizes } = Streams::new(radio, settings)?;
 
     let clock = Arc::new(Clock::new(settings.rate_hz));
-    let mut info = StreamInfo::new(settings.rate_hz, settings.receive.channels);
-    info.frequency_hz = Some(settings.receive.frequency_hz);
+
     let packets = Packets::new(receive, radio.driver, settings.stop.clone());
     let timeline = Timeline::new(clock.clone(), health.clone());
-    let mut receiver = Receiver::new(info, packets, timeline, sizes.read);
+    let mut receiver = Receiver::new(settings, packets, timeline, sizes.read);
     let pace = start::start(radio, &mut receiver, settings)?;
     facts.push(fact("packet_samples", sizes.read));
 

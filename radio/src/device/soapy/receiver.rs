@@ -7,6 +7,7 @@ use stti_dsp::Complex32;
 
 use super::packets::{Packet, Packets};
 use super::timeline::Timeline;
+use crate::device::Settings;
 use crate::{Block, Error, Source, StreamInfo};
 
 /// For how long after a driver's warning a hole may still be in its queue.
@@ -24,12 +25,32 @@ pub(super) struct Receiver {
     following: Packet,
     /// The samples for which each packet still waits for the next stamp to vouch for it.
     wary: usize,
+    /// Whether every packet does. Unless something is to be sent in answer, there is no hurry.
+    is_always_wary: bool,
 }
 
 impl Receiver {
-    pub(super) fn new(info: StreamInfo, packets: Packets, timeline: Timeline, size: usize) -> Self {
+    pub(super) fn new(
+        settings: &Settings,
+        packets: Packets,
+        timeline: Timeline,
+        size: usize,
+    ) -> Self {
+        let mut info = StreamInfo::new(settings.rate_hz, settings.receive.channels);
+        info.frequency_hz = Some(settings.receive.frequency_hz);
         let [current, following] = [(); 2].map(|()| Packet::new(size * info.channels));
-        Self { info, packets, timeline, current, time: 0, delivered: 0, following, wary: 0 }
+        let is_always_wary = settings.transmit.is_none();
+        Self {
+            info,
+            packets,
+            timeline,
+            current,
+            time: 0,
+            delivered: 0,
+            following,
+            wary: 0,
+            is_always_wary,
+        }
     }
 
     /// Makes the current packet the first to be delivered, at time 0.
@@ -47,15 +68,16 @@ impl Receiver {
             if self.current.length == 0 && !self.packets.read(&mut self.current)? {
                 return Ok(false);
             }
-            if self.packets.warns_of_hole() {
+            if self.packets.warns_of_hole() && !self.timeline.doubts(&self.current) {
                 self.wary = (WARY_S * self.info.rate_hz) as usize;
             }
-            let looks_ahead = self.wary > 0 || self.timeline.doubts(&self.current);
+            let is_wary = self.is_always_wary || self.wary > 0;
+            let looks_ahead = is_wary || self.timeline.doubts(&self.current);
             if looks_ahead && !self.packets.read(&mut self.following)? {
                 return Ok(false);
             }
             // The hole may lie inside this packet, whose later samples would then be misplaced.
-            if self.wary > 0 && self.timeline.has_hole(&self.current, &self.following) {
+            if is_wary && self.timeline.has_hole(&self.current, &self.following) {
                 self.wary = 0;
                 continue;
             }

@@ -45,7 +45,7 @@ fn activate(radio: &Radio, receiver: &mut Receiver, channels: usize) -> Result<b
     outcome
 }
 
-/// Whether the device has a clock, and that clock waits while nothing is read.
+/// Whether the device's clock waits while nothing is read.
 fn stands_still(radio: &Radio) -> bool {
     let time_ns = || radio.device.get_hardware_time(None).ok().filter(|&time_ns| time_ns != 0);
     let before_ns = time_ns();
@@ -79,6 +79,7 @@ pub(super) fn start(
     }
     receiver.begin();
     // If we were held up, even a simulation is not ahead, but its clock may give it away.
-    let waits = || runs && stands_still(radio);
+    // That of an unknown driver may be no more than the last stamp.
+    let waits = || runs && radio.driver != Driver::Other && stands_still(radio);
     Ok(pace.unwrap_or_else(|| if waits() { Pace::LockStep } else { Pace::WallClock }))
 }

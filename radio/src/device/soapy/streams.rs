@@ -16,6 +16,8 @@ use crate::device::Settings;
 const PACKET_S: f64 = 100e-6;
 /// An MTU below this is taken to be no real one.
 const SMALLEST_PACKET: usize = 64;
+/// About the most samples that a USRP puts in a packet.
+const USRP_PACKET: usize = 2000;
 /// The samples in a packet of a LimeSDR, which its channels share.
 const LIME_PACKET: usize = 1020;
 
@@ -78,9 +80,8 @@ impl Streams {
 
         let (mut receive_args, mut transmit_args) = (Args::new(), Args::new());
         let largest = radio.preset.largest_packet;
-        if radio.driver == Driver::Uhd
-            && let Some(samples) = asked.or((brief <= largest).then_some(brief))
-        {
+        let usual = (largest > 0 && brief < USRP_PACKET).then_some(brief.min(largest));
+        if let (Driver::Uhd, Some(samples)) = (radio.driver, asked.or(usual)) {
             receive_args.set("spp", samples.to_string());
         }
         // Left alone, LimeSuite gathers packets for half a millisecond each way.

@@ -24,10 +24,10 @@ const SLOW_LINK_BREAKS: u64 = 4;
 #[derive(Default)]
 struct Slope {
     jumps: u32,
-    samples: i64,
-    excess: i64,
-    /// The packets, and their samples, since the last jump.
-    steady: (u32, i64),
+    /// The stamp of the first, and the samples since.
+    start_ns: i64,
+    samples: u64,
+    packets_since_jump: u64,
 }
 
 pub(super) struct Timeline {
@@ -83,9 +83,10 @@ impl Timeline {
         jump != 0 && !(packet.follows_loss && self.is_gap(jump))
     }
 
-    /// Whether samples are missing somewhere between the starts of two packets.
+    /// Whether samples are missing between the starts of two packets, and nothing says where.
     pub(super) fn has_hole(&self, packet: &Packet, following: &Packet) -> bool {
-        self.jump(packet, 0) == 0 && self.is_gap(self.jump(following, packet.length))
+        let jump = self.jump(following, packet.length);
+        self.jump(packet, 0) == 0 && !following.follows_loss && jump > CREEP && self.is_gap(jump)
     }
 
     /// The time of `packet`, which is never before the end of the last.
@@ -125,30 +126,27 @@ impl Timeline {
     /// Samples that come at another rate than we think make every stamp jump, or else creep.
     fn check_slope(&mut self, packet: &Packet, jump: i64) -> Result<(), Error> {
         let slope = &mut self.slope;
-        if jump != 0 {
-            let (packets, samples) = std::mem::take(&mut slope.steady);
-            if packet.follows_loss || (packets > 1 && jump.abs() > CREEP) {
-                *slope = Slope::default();
-            } else {
-                slope.jumps += 1;
-                slope.samples += samples;
-                slope.excess += jump;
+        if let (Some(stamp_ns), true) = (packet.stamp_ns, jump != 0) {
+            let is_isolated =
+                packet.follows_loss || (slope.packets_since_jump > 1 && jump.abs() > CREEP);
+            if is_isolated || slope.jumps.is_multiple_of(SLOPE_JUMPS) {
+                *slope = Slope { start_ns: stamp_ns, ..Slope::default() };
             }
-        }
-        if slope.jumps == SLOPE_JUMPS {
-            let Slope { samples, excess, .. } = std::mem::take(slope);
-            let ratio = samples as f64 / (samples + excess) as f64;
-            if (ratio - 1.0).abs() > SLOPE_TOLERANCE {
-                let rate_hz = self.clock.rate_hz();
+            (slope.jumps, slope.packets_since_jump) = (slope.jumps + 1, 0);
+            let found_hz =
+                1e9 * slope.samples as f64 / stamp_ns.wrapping_sub(slope.start_ns) as f64;
+            let rate_hz = self.clock.rate_hz();
+            if slope.jumps == SLOPE_JUMPS && (found_hz / rate_hz - 1.0).abs() > SLOPE_TOLERANCE {
                 return Err(Error::Invalid(format!(
                     "by their timestamps, samples come at {:.3} Msps, not the {} Msps that were set; \
                      check the master clock, and that the link can carry the rate",
-                    rate_hz * ratio / 1e6,
+                    found_hz / 1e6,
                     mega(rate_hz)
                 )));
             }
         }
-        slope.steady = (slope.steady.0.saturating_add(1), slope.steady.1 + packet.length as i64);
+        slope.packets_since_jump += 1;
+        slope.samples += packet.length as u64;
         Ok(())
     }
 

@@ -202,15 +202,18 @@ impl Tuner<'_> {
         }
         device.set_component_frequency(direction, channel, "BB", -offset_hz, ())?;
         let component = |name| device.component_frequency(direction, channel, name);
-        Ok(Some(component("RF")? + component("BB")?))
+        // They disagree on the sign with which the receiver's BB reads back.
+        Ok(Some(component("RF")? - component("BB")?.copysign(offset_hz)))
     }
 
     fn set_antenna(&mut self, direction: Direction, side: &Side) -> Result<(), Error> {
         let device = &self.radio.device;
         let offered = device.antennas(direction, 0).unwrap_or_default();
         let usual = self.radio.preset.antenna(direction, side.frequency_hz);
-        let usual = usual.filter(|usual| offered.iter().any(|name| name == usual));
-        let asked = side.antenna.as_deref().or(usual);
+        // What is BAND1 to LimeSuite is Band1 to LimeSuiteNG.
+        let usual =
+            usual.and_then(|usual| offered.iter().find(|name| name.eq_ignore_ascii_case(usual)));
+        let asked = side.antenna.as_ref().or(usual).map(String::as_str);
         if let Some(name) = asked {
             check_name(&format!("--{}-antenna", prefix(direction)), name, &offered)?;
             for channel in 0..side.channels {
