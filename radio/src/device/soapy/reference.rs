@@ -4,15 +4,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use super::radio::{self, Driver};
+use super::radio;
 use super::tuning::Tuner;
 use super::{cannot, check_name, fact, mega};
 use crate::Error;
 
 const LOCK_PATIENCE: Duration = Duration::from_secs(3);
 const LOCK_POLL: Duration = Duration::from_millis(10);
-/// What a LimeSDR is told that its external reference is, unless `reference_rate=` says.
-const REFERENCE_HZ: f64 = 10e6;
 const INTERNAL: &str = "internal";
 
 impl Tuner<'_> {
@@ -24,11 +22,10 @@ impl Tuner<'_> {
         let time = settings.argument("time_source").or(settings.time_source.as_deref());
         if let Some(source) = clock {
             check_name("--clock-source", source, &device.list_clock_sources().unwrap_or_default())?;
-            if radio.driver == Driver::Lime && source != INTERNAL {
-                let rate_hz = radio::number(settings, "reference_rate")?.unwrap_or(REFERENCE_HZ);
-                radio.raw()?.set_reference_rate(rate_hz).map_err(cannot("set the reference"))?;
-            }
             device.set_clock_source(source).map_err(cannot("set the clock source"))?;
+        }
+        if let Some(rate_hz) = radio::number(settings, "reference_rate")? {
+            radio.raw()?.set_reference_rate(rate_hz).map_err(cannot("set the reference rate"))?;
         }
         if let Some(source) = time {
             check_name("--time-source", source, &device.list_time_sources().unwrap_or_default())?;
