@@ -37,6 +37,8 @@ pub struct AirReport {
     pub samples: i64,
     /// How long that took. It is more than the air time if the air itself could not keep up.
     pub wall_s: f64,
+    /// The furthest that the air was behind the wall clock, even if it caught up again.
+    pub worst_lag_s: f64,
     /// Bursts that left their pipeline in time, but reached the air too late. No device counts them.
     pub late_bursts: u64,
 }
@@ -65,10 +67,11 @@ impl PacedAir {
     pub fn run(mut self, samples: i64) -> Result<AirReport, Error> {
         let longest = block_samples(self.rate_hz) as i64;
         sleep(HEAD_START);
-        let start = Instant::now();
+        let (start, mut worst_lag) = (Instant::now(), 0);
         while self.air.time() < samples && !self.stop.load(Relaxed) {
             let (time, left) = (self.air.time(), samples - self.air.time());
             let due = (start.elapsed().as_secs_f64() * self.rate_hz) as i64 - time;
+            worst_lag = due.max(worst_lag);
             let missing = left.min(longest / 2) - due;
             if missing > 0 {
                 sleep(Duration::from_secs_f64(missing as f64 / self.rate_hz));
@@ -80,7 +83,8 @@ impl PacedAir {
         let wall_s = start.elapsed().as_secs_f64();
         self.air.collect()?;
         let late_bursts = self.air.late_downlink_bursts() + self.air.late_uplink_bursts();
-        Ok(AirReport { samples: self.air.time(), wall_s, late_bursts })
+        let worst_lag_s = worst_lag as f64 / self.rate_hz;
+        Ok(AirReport { samples: self.air.time(), wall_s, worst_lag_s, late_bursts })
     }
 }
 

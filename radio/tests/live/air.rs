@@ -39,7 +39,9 @@ fn bursts_arrive_unscaled_on_their_sample_and_the_air_is_never_early() {
     }
     let report = air.run(50_000).unwrap();
     assert_eq!((report.samples, report.late_bursts), (50_000, 2));
-    assert!(report.wall_s >= 0.05);
+    assert!(
+        report.wall_s >= 0.05 && report.worst_lag_s > 0.0 && report.worst_lag_s <= report.wall_s
+    );
     for (device, time) in devices.iter_mut().zip([7000, 0]) {
         let mut expected = vec![Complex32::ZERO; 50_000];
         expected[time] = pulse;
