@@ -10,6 +10,7 @@ use stti_phy::downlink;
 use stti_phy::station::{BlockId, Event, Host, UplinkEntry};
 use stti_radio::{Error, Sink};
 
+use super::hold_back::HoldBack;
 use super::traffic::{Arrival, Traffic};
 use crate::link::Counts;
 
@@ -45,6 +46,7 @@ pub struct Books {
     pub accounts: Vec<Account>,
     /// How often the UE has locked to the cell.
     pub locks: usize,
+    pub hold_back: HoldBack,
     /// The sum of the downlink's HARQ round trips in samples, and their number.
     pub round_trips: (u64, u64),
     pub turnaround_ns: Histogram<u64>,
@@ -83,6 +85,7 @@ impl Books {
         Self {
             accounts: accounts.collect(),
             locks: 0,
+            hold_back: HoldBack::default(),
             round_trips: (0, 0),
             turnaround_ns: crate::link::turnaround_histogram(),
             constellation: None,
@@ -137,7 +140,8 @@ impl Host for Call<'_> {
 
     fn transmit(&mut self, start: i64, samples: &[&[Complex32]]) {
         if self.result.is_ok() {
-            self.result = self.sink.write(self.origin + start, samples);
+            self.result =
+                self.sink.write(self.origin + start + self.books.hold_back.samples(), samples);
         }
     }
 
@@ -168,7 +172,11 @@ impl Host for Call<'_> {
                 let subframe = tti.subframe().0 - books.first_subframe;
                 books.account(rnti).connected_ms.get_or_insert(subframe);
             }
+            Event::Preamble => books.hold_back.preamble_sent(),
             Event::TimingAdvance { rnti, advance, initial, .. } => {
+                if initial {
+                    books.hold_back.preamble_answered();
+                }
                 let account = books.account(rnti);
                 account.timing_advance = Some(advance);
                 account.timing_commands += u64::from(!initial);

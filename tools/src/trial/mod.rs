@@ -1,6 +1,7 @@
 //! `stti enb` and `stti ue`: one end of a trial on a radio.
 
 mod books;
+mod hold_back;
 mod presenter;
 mod replay;
 mod station;
@@ -21,6 +22,7 @@ use stti_phy::station::{Direction, Enb, Ue};
 use stti_radio::live::{self, Spool};
 use stti_radio::recording::{Format, WriteOptions, Writer};
 
+use self::hold_back::HoldBack;
 use self::presenter::Presenter;
 use self::replay::Replay;
 use self::station::Watcher;
@@ -144,6 +146,7 @@ impl Arguments {
         let settings = self.radio.settings(rate_hz, heard, Some((sent, self.tx_gain)))?;
         let mut station = Station::new(end, &file.scenario);
         station.duration = self.duration.map(|seconds| (seconds * rate_hz).round() as i64);
+        station.books.hold_back = HoldBack::new(rate_hz);
         if let Some(name) = &self.tun {
             station.books.accounts[index].traffic = Traffic::Tunnel(Tunnel::open(name)?.into());
         }

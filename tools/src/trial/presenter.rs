@@ -141,6 +141,12 @@ impl Presenter {
                 }
             });
         }
+        if let samples @ 1.. = station.books.hold_back.found {
+            output::notice(format_args!(
+                "random access succeeded with bursts {samples} samples later than --tx-advance asks; \
+                 it may be too large at either end, and `stti probe` measures it"
+            ));
+        }
         let is_ue = self.sends == Direction::Uplink;
         let summary = Summary {
             status,
