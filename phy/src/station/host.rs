@@ -38,7 +38,7 @@ pub enum Event<'a> {
         /// When.
         tti: Tti,
     },
-    /// The UE has sent a random access preamble.
+    /// The UE is about to send a random access preamble.
     Preamble,
     /// The UE has been given a timing advance.
     #[non_exhaustive]

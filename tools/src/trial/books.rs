@@ -172,11 +172,8 @@ impl Host for Call<'_> {
                 let subframe = tti.subframe().0 - books.first_subframe;
                 books.account(rnti).connected_ms.get_or_insert(subframe);
             }
-            Event::Preamble => books.hold_back.preamble_sent(),
+            Event::Preamble => books.hold_back.before_preamble(),
             Event::TimingAdvance { rnti, advance, initial, .. } => {
-                if initial {
-                    books.hold_back.preamble_answered();
-                }
                 let account = books.account(rnti);
                 account.timing_advance = Some(advance);
                 account.timing_commands += u64::from(!initial);
@@ -189,7 +186,10 @@ impl Host for Call<'_> {
             }
             Event::Downlink(downlink::Event::Dci(report)) if report.data.is_none() => {
                 let account = books.accounts.iter_mut().find(|account| account.rnti == report.rnti);
-                account.into_iter().for_each(|account| account.totals.grants += 1);
+                if let Some(account) = account {
+                    account.totals.grants += 1;
+                    books.hold_back.settle();
+                }
             }
             Event::Downlink(downlink::Event::Locked { .. }) => books.locks += 1,
             _ => {}

@@ -124,8 +124,8 @@ impl Answerer {
         match self.access.task(&self.cell, tti, heard) {
             Task::Nothing => {}
             Task::Preamble => {
-                self.sender.send_preamble(tti.subframe(), clock(0), host);
                 host.event(Event::Preamble);
+                self.sender.send_preamble(tti.subframe(), clock(0), host);
             }
             Task::FirstMessage(advance, grant) => {
                 self.map_first_message(whole, grant);

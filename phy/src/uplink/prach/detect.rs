@@ -18,8 +18,9 @@ const LAGS: usize = 2048;
 const US_PER_LAG: f32 = 800.0 / LAGS as f32;
 /// A peak is this many lags wide on each side, and a preamble may come as many early.
 const PEAK: usize = 5;
-/// Within this many lags of a peak, one that is 30 dB weaker may be its side lobe.
-const SIDE_LOBES: usize = 30;
+/// A peak below this share of the highest may be an echo of that one's errors in time or frequency.
+/// If it is a UE's, that UE is heard once the strong one has been answered.
+const SIDE_LOBES: f32 = 3e-3;
 /// How often noise passes for one UE's preamble.
 const FALSE_PREAMBLE: f64 = 1e-4;
 /// The ratio of peak to noise for one of 1 per element: the taper keeps two thirds of the subcarriers'
@@ -88,22 +89,22 @@ impl Detector {
             self.narrow.add_power(spectrum, template, &[1.0; LAGS], &mut *self.power);
         }
         let (power, noise) = (&self.power, self.noise());
+        let highest = power.iter().fold(0.0, |highest, &power| power.max(highest));
         // Position p stands for the delay p − PEAK, counted round.
-        let around = |position: usize, reach: usize| {
-            (position + LAGS - reach..=position + LAGS + reach)
+        let around = |position: usize| {
+            (position + LAGS - PEAK..=position + LAGS + PEAK)
                 .map(|p| power[(p + LAGS - PEAK) % LAGS])
         };
         let is_peak = |&(position, peak): &(usize, f32)| {
-            peak > self.threshold * noise
-                && around(position, PEAK).all(|other| other <= peak)
-                && around(position, SIDE_LOBES).all(|other| other < 1e3 * peak)
+            peak > (self.threshold * noise).max(SIDE_LOBES * highest)
+                && around(position).all(|other| other <= peak)
         };
         let zone =
             (0..self.zone).map(|position| (position, power[(position + LAGS - PEAK) % LAGS]));
         let Some((position, peak)) = zone.filter(is_peak).max_by(|a, b| a.1.total_cmp(&b.1)) else {
             return Report::SILENCE;
         };
-        let above = around(position, PEAK).map(|power| (power - noise).max(0.0));
+        let above = around(position).map(|power| (power - noise).max(0.0));
         let moment: f32 = above.clone().enumerate().map(|(step, power)| step as f32 * power).sum();
         let lags = position as f32 + moment / above.sum::<f32>() - 2.0 * PEAK as f32;
         let snr_db = Some(decibels((peak / noise - 1.0) / GAIN));
