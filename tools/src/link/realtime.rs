@@ -22,7 +22,9 @@ pub struct Pacing {
     pub air_s: f64,
     /// More than `air_s` if the simulation of the air could not keep up.
     pub wall_s: f64,
-    /// If not, the stations had more time than a radio would give them.
+    /// The most that it was behind.
+    pub worst_lag_s: f64,
+    /// If it has not, the stations had more time than a radio would give them.
     pub kept_pace: bool,
     /// Of all stations: the bursts that they wrote, and the samples that they were too slow for.
     pub bursts: u64,
@@ -55,9 +57,15 @@ pub fn run(
     options.full_scale = false;
 
     let report = thread::scope(|scope| {
-        let options = &options;
+        let (options, stop) = (&options, &*stop);
         let running: Vec<_> = zip(&mut stations, devices)
-            .map(|(station, device)| scope.spawn(move || live::run(device, station, options)))
+            .map(|(station, device)| {
+                scope.spawn(move || {
+                    // A station that fails takes the air with it.
+                    let _stopper = device::Stopper(stop);
+                    live::run(device, station, options)
+                })
+            })
             .collect();
         let report = air.run((seconds * config.rate_hz).round() as i64);
         running
@@ -73,16 +81,17 @@ pub fn run(
     let faults: Vec<Faults> = healths.iter().map(|health| health.counts().into()).collect();
     let sum = |count: fn(&Faults) -> u64| faults.iter().map(count).sum::<u64>();
     let air_s = report.samples as f64 / config.rate_hz;
-    let kept_pace = report.wall_s < 1.01 * air_s + 0.01;
+    let kept_pace = report.worst_lag_s < options.patience_s;
     if !kept_pace {
         output::notice(format_args!(
-            "the simulated air ran at {:.0} % of real time, which gave the stations more time; on a \
-             radio more bursts would be late",
-            100.0 * air_s / report.wall_s
+            "the simulated air fell up to {:.2} s behind the wall clock, which gave the stations more \
+             time; on a radio more bursts would be late",
+            report.worst_lag_s
         ));
     }
     Ok(Pacing {
         kept_pace,
+        worst_lag_s: rounded(report.worst_lag_s, 4),
         air_s: rounded(air_s, 3),
         wall_s: rounded(report.wall_s, 3),
         bursts: sum(|faults| faults.bursts),
