@@ -15,7 +15,7 @@ use super::traffic::{Arrival, Traffic};
 use crate::link::Counts;
 
 /// How many symbols of the constellation are kept.
-pub const POINTS: usize = 256;
+pub const POINTS: usize = 512;
 
 /// Sums since the start.
 #[derive(Clone, Copy, Debug, Default)]
@@ -50,7 +50,7 @@ pub struct Books {
     /// The sum of the downlink's HARQ round trips in samples, and their number.
     pub round_trips: (u64, u64),
     pub turnaround_ns: Histogram<u64>,
-    /// The start of the latest transmission, if this was empty.
+    /// The start of the first transmission since this was last taken.
     pub constellation: Option<[Complex32; POINTS]>,
     /// Where the uplink entries of a recording go, and how many have found no room.
     pub entries: Option<Producer<UplinkEntry>>,

@@ -20,35 +20,31 @@ const HEIGHT: u16 = 18;
 const MAX_WIDTH: u16 = 100;
 /// The constellation's axes reach past the corners of 1024QAM.
 const REACH: f64 = 1.6;
-const MAX_POINTS: usize = 1024;
 
 pub struct View {
     backend: CrosstermBackend<Stdout>,
     title: String,
     /// The newest first.
     throughputs: VecDeque<u64>,
-    points: VecDeque<(f64, f64)>,
     /// How many lines the last picture took.
     drawn: u16,
 }
 
 impl View {
     pub fn new(title: String) -> Self {
-        let (throughputs, points) = Default::default();
-        Self { backend: CrosstermBackend::new(io::stdout()), title, throughputs, points, drawn: 0 }
+        let throughputs = VecDeque::new();
+        Self { backend: CrosstermBackend::new(io::stdout()), title, throughputs, drawn: 0 }
     }
 
     pub fn show(&mut self, status: &Status, symbols: &[Complex32]) -> io::Result<()> {
         self.throughputs.push_front(status.received.throughput_bps);
         self.throughputs.truncate(MAX_WIDTH.into());
-        symbols.iter().for_each(|one| self.points.push_front((one.re.into(), one.im.into())));
-        self.points.truncate(if status.state == "connected" { MAX_POINTS } else { 0 });
 
         let size = self.backend.size()?;
         let area =
             Rect::new(0, 0, size.width.min(MAX_WIDTH), size.height.saturating_sub(1).min(HEIGHT));
         let mut picture = Buffer::empty(area);
-        self.render(status, &mut picture);
+        self.render(status, symbols, &mut picture);
         self.rewind()?;
         for row in picture.content.chunks(area.width.max(1).into()) {
             for cells in row.chunk_by(|one, next| one.fg == next.fg) {
@@ -76,7 +72,7 @@ impl View {
         }
     }
 
-    fn render(&mut self, status: &Status, picture: &mut Buffer) {
+    fn render(&self, status: &Status, symbols: &[Complex32], picture: &mut Buffer) {
         // A character is about twice as high as wide.
         let [left, right] =
             Layout::horizontal([Constraint::Min(44), Constraint::Length(2 * HEIGHT - 2)])
@@ -92,7 +88,7 @@ impl View {
             .direction(ratatui::widgets::RenderDirection::RightToLeft)
             .block(frame("Received throughput"))
             .render(history, picture);
-        let coords = &*self.points.make_contiguous();
+        let coords = &Vec::from_iter(symbols.iter().map(|one| (one.re.into(), one.im.into())));
         Canvas::default()
             .block(frame("Constellation"))
             .x_bounds([-REACH, REACH])
