@@ -150,6 +150,16 @@ fn ues_with_different_timelines_share_a_cell() {
 }
 
 #[test]
+fn a_slot_ue_is_served_where_the_control_of_subslots_leaves_it_no_group() {
+    let folder = Folder::new(
+        "cell = { id = 3, n_rb = 25 }\nue = [{ rnti = 70, dl_tti = 'subslot' }, { rnti = 900, dl_tti = 'slot' }]",
+    );
+    let ues = folder.stti("link scenario.toml --snr 20 --duration 200ms --json").ok().events("ue");
+    assert_eq!(ues.len(), 2);
+    ues.iter().for_each(|ue| assert_delivers(ue, 60.0));
+}
+
+#[test]
 fn four_ues_at_different_distances_and_levels_get_their_timing_advance() {
     let ues = [
         (11, "subslot", 10_000, -8),

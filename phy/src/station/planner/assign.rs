@@ -20,11 +20,15 @@ impl Planner<'_> {
         accept: &dyn Fn(&Offer) -> bool,
     ) -> Option<()> {
         let base = &mut *self.base;
-        let window = PrbSet::within(&request.prbs, base.ledger.layout.prbs())
-            - base.control_prbs(tti.length());
+        let wanted = PrbSet::within(&request.prbs, base.ledger.layout.prbs());
+        let clear = wanted - base.control_prbs(tti.length());
         let client = &mut base.clients[index];
         let (ue, ledger) = (&client.config.downlink, &mut base.ledger);
         let layout = control::layout(ue, &ledger.layout, tti, false)?;
+        // Where the SPDCCH of shorter TTIs leaves no allocation at all, every second TTI crowds it.
+        let crowds = tti.count().is_multiple_of(2)
+            && layout.code.largest_within(layout.prbs, clear).is_none();
+        let window = if crowds { wanted } else { clear };
         let place = control::find(ledger, ue, tti, &layout, request.level)?;
         let message = |allocation, fields| {
             Some(Message { tti, rnti: ue.rnti, dci: layout.pack(allocation, fields)?, place })
