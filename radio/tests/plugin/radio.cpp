@@ -130,6 +130,8 @@ public:
         journal.note("setClockSource", "value", source);
         if (model.isUhd() && !contains(model.clockSources, source))
             throw std::runtime_error("unknown clock source " + source);
+        if (model.driverKey == "FT601" && source != "external")
+            SoapySDR::log(SOAPY_SDR_ERROR, "Switching between int./ext. ref. clock can only be done in HW");
         if (arguments.text("reference") != "ignored") clockSource = source;
     }
     Names listTimeSources() const override { return model.timeSources; }
@@ -214,6 +216,7 @@ template <Driver driver> SoapySDR::KwargsList find(const Kwargs &pairs) {
     const Model model = modelOf(driver, arguments);
     Journal(arguments).note("find", "model", model.name);
     if (arguments.has("absent")) return {};
+    if (arguments.has("discovery")) return {arguments.text("discovery") == "echo" ? pairs : Kwargs{}};
     Kwargs found = model.discovery;
     found["serial"] = arguments.text("serial", "0");
     found["label"] = model.hardwareKey + " " + found["serial"];

@@ -48,6 +48,9 @@ SoapySDR::Stream *Streams::setupStream(int direction, const std::string &format,
     if (model.driverKey == "b200" && count > 1 && getMasterClockRate() > 30.72e6)
         throw std::runtime_error("the master clock exceeds 30.72 MHz, the most for 2 channels");
 
+    if (model.driverKey == "b200" && count + streams[1 - direction].channels == 3)
+        throw std::runtime_error("b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible");
+
     Ticks batch = arguments.number("packet", model.packet), mtu = batch;
     if (model.isUhd() && direction == RX && options.number("spp") > 0)
         mtu = batch = std::min<Ticks>(batch, options.number("spp"));
@@ -56,7 +59,8 @@ SoapySDR::Stream *Streams::setupStream(int direction, const std::string &format,
         const double gathers = model.driver == Driver::Lime
             ? (options.number("latency", 0.5) > 0 ? 532e-6 : 0)
             : (direction == RX ? 100e-6 : 0);
-        const Ticks packets = std::max<Ticks>(1, gathers * rates[RX] / packet);
+        const bool stages = model.driver == Driver::LimeSuiteNg && direction == TX;
+        const Ticks packets = stages ? 8 : std::max<Ticks>(1, gathers * rates[RX] / packet);
         batch = packets * packet;
         if (model.driver == Driver::Lime) mtu = packets / count * model.packet;
     }

@@ -95,6 +95,9 @@ int Streams::writeStream(SoapySDR::Stream *, const void *const *buffers, size_t 
     journal.note("write", "time", time, "length", count, "timed", timed, "end", ends, "now", now(), "peak", peak);
 
     writtenUntil = time + std::max(count, 1LL);
+    // Lime pads a packet to 16 bytes, and the zeros take the place of whatever follows.
+    for (; ends && model.isLime() && held[0].size() * stream.channels % 4; writtenUntil++)
+        for (size_t channel = 0; channel < stream.channels; channel++) held[channel].emplace_back();
     if (!inBurst) starved = true; // Nothing runs dry before it has begun.
     inBurst = !ends;
     const Ticks total = held[0].size();

@@ -193,3 +193,32 @@ fn only_the_named_driver_searches_unless_all_are_asked_to() {
     assert_eq!(radio.journal().count("trap"), 1);
     assert_refused(&listening(&Radio::new("lime", "absent=1")), &["no device matches"]);
 }
+
+#[test]
+fn a_limesdr_mini_opens_with_its_internal_clock_named() {
+    let radio = Radio::new("lime", "model=mini,clock_source=internal");
+    assert_eq!(fact(&device::open(&duplex(&radio)).unwrap().facts, "clock_source"), "internal");
+}
+
+#[test]
+fn limesuiteng_calibrates_only_the_channels_in_use() {
+    let radio = Radio::new("limesuiteng", "");
+    drop(device::open(&duplex(&radio)).unwrap());
+    let journal = radio.journal();
+    let written = journal.all("writeSetting");
+    let channels: Vec<_> = written.iter().map(|setting| setting.text("channel")).collect();
+    assert_eq!(channels, [Some("0"); 2]);
+}
+
+#[test]
+fn a_driver_whose_discovery_says_nothing_or_echoes_is_opened_once() {
+    for discovery in ["empty", "echo"] {
+        let radio =
+            Radio::new("minimal", "bare=1,loopback=0").with(format!("discovery={discovery}"));
+        let mut station = Station::open(&duplex(&radio));
+        station.send(MS, 1000);
+        station.wait(2 * MS);
+        assert!(station.has_heard(MS..MS + 1000));
+        assert_eq!(radio.journal().count("open"), 1);
+    }
+}

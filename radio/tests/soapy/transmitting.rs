@@ -5,8 +5,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use super::harness::PERSONALITIES;
 use super::*;
 
+/// The bursts that were closed with zeros. On Lime, a write of samples may be flushed as well.
 fn ends(radio: &Radio) -> usize {
-    radio.journal().all("write").iter().filter(|write| write.is("end")).count()
+    let closes = |write: &&&harness::Entry| write.is("end") && write.get::<f32>("peak") == 0.0;
+    radio.journal().all("write").iter().filter(closes).count()
 }
 
 #[track_caller]
@@ -31,7 +33,8 @@ fn a_base_station_stays_in_one_burst_at_any_lead() {
         assert!(station.is_silent(0..sent.start) && station.is_silent(sent.end..25 * MS));
         drop(station);
         assert_flawless(&radio);
-        assert_eq!(ends(&radio), 1, "{driver} at {lead}");
+        // LimeSuiteNG has every write flushed, which leaves nothing to close.
+        assert_eq!(ends(&radio), usize::from(driver != "limesuiteng"), "{driver} at {lead}");
     }
 }
 
@@ -65,7 +68,56 @@ fn isolated_bursts_come_out_whole_on_one_or_two_channels() {
         assert_eq!(station.counts(), Counts::default());
         drop(station);
         assert_flawless(&radio);
-        assert_eq!(ends(&radio), 6);
+        // Lime has sent all but the two odd lengths whole.
+        assert_eq!(ends(&radio), if driver.starts_with("lime") { 2 } else { 6 });
+    }
+}
+
+#[test]
+fn a_subslot_that_is_written_just_in_time_leaves_whole() {
+    for driver in DRIVERS {
+        let mut station = Station::open(&duplex(&Radio::new(driver, "loopback=0,min_lead=7e-4")));
+        station.wait(MS);
+        for length in [276, 1096, 1100, 1644] {
+            let start = station.now + 17 * MS / 20;
+            station.send(start, length);
+            station.wait(start + 2 * MS);
+            assert!(station.has_heard(start..start + length), "{driver}: {length}");
+        }
+        if driver.starts_with("lime") {
+            assert_eq!(station.counts(), Counts::default(), "{driver}");
+        }
+    }
+}
+
+#[test]
+fn writes_of_odd_lengths_join_up_despite_the_padding_of_packets() {
+    for driver in DRIVERS {
+        let mut station = Station::open(&duplex(&Radio::new(driver, "loopback=0")));
+        let mut end = MS;
+        for length in [137, 1, 274, 1021, 2, 411] {
+            station.send(end, length);
+            end += length;
+        }
+        station.wait(3 * MS);
+        assert!(station.has_heard(MS..end) && station.is_silent(end..3 * MS), "{driver}");
+    }
+}
+
+#[test]
+fn a_b210_runs_two_channels_one_way_and_one_the_other() {
+    for (received, sent) in [(2, 1), (1, 2)] {
+        let radio = Radio::new("uhd", "loopback=0");
+        let mut settings = duplex(&radio);
+        settings.receive.channels = received;
+        settings.transmit.as_mut().unwrap().channels = sent;
+        let mut station = Station::open(&settings);
+        let burst = signal(MS, 5000);
+        let transmitter = station.device.transmitter.as_mut().unwrap();
+        transmitter.write(MS, &[&burst[..]; 2][..sent]).unwrap();
+        station.wait(3 * MS);
+        assert_eq!(station.heard[0][MS as usize..][..5000], burst);
+        assert!(station.heard[1..].iter().flatten().all(|sample| *sample == Complex32::ZERO));
     }
 }
 
@@ -75,9 +127,9 @@ fn bursts_are_ended_earlier_once_a_slow_link_has_made_an_ending_late() {
         let mut station = Station::open(&duplex(&Radio::new(driver, "loopback=0,min_lead=7e-4")));
         let mut burst = || {
             let (start, late) = (station.now + 2 * MS, station.counts().reported_late);
-            station.send(start, 1644);
+            station.send(start, 1645);
             station.wait(start + MS);
-            station.has_heard(start..start + 1644) && station.counts().reported_late == late
+            station.has_heard(start..start + 1645) && station.counts().reported_late == late
         };
         let is_flawless = [(); 10].map(|()| burst());
         assert!(!is_flawless[0] && is_flawless[4..] == [true; 6], "{driver}: {is_flawless:?}");

@@ -10,6 +10,9 @@ use crate::device::Health;
 /// The most lines that a running radio passes on in a second.
 const LINES_PER_SECOND: u32 = 5;
 
+/// LimeSuiteNG logs this error for a read that times out, and the read is simply tried again.
+const READ_TIMEOUT: &str = "No samples or timeout";
+
 struct Listener {
     health: Weak<Health>,
     since: Instant,
@@ -41,7 +44,7 @@ pub(super) fn during<T>(health: &Health, work: impl FnOnce() -> T) -> (T, Vec<St
     let result = work();
     let mut errors = Vec::new();
     for (is_error, line) in CAUGHT.take().unwrap_or_default() {
-        if !is_error {
+        if !is_error || line == READ_TIMEOUT {
             pass_on(health, &line);
         } else if !errors.contains(&line) {
             errors.push(line);

@@ -1,6 +1,6 @@
 //! When to end a burst that nothing has continued.
 //!
-//! Ending it too late is an underflow, and on a LimeSDR loses its last samples. Ending it too early
+//! Ending it too late is an underflow, and on a LimeSDR loses what is held back. Ending it too early
 //! costs a continuation the few samples that the closing zeros took.
 
 use super::clock::Clock;

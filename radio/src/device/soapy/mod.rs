@@ -76,17 +76,33 @@ pub(super) fn describe(settings: &Settings) -> Result<Vec<Fact>, Error> {
     Ok(facts)
 }
 
+/// A B210 refuses two channels one way with one the other way, so it streams two each way.
+fn streamed(radio: &Radio, settings: &Settings, health: &Health) -> Settings {
+    let mut streamed = settings.clone();
+    if let Some(transmit) = &mut streamed.transmit
+        && transmit.channels + streamed.receive.channels == 3
+        && radio.identity.get("type") == Some("b200")
+        && radio.channels(Direction::Rx) == Some(2)
+    {
+        health.notify("a B210 needs as many channels each way, so an idle one is streamed too");
+        (transmit.channels, streamed.receive.channels) = (2, 2);
+    }
+    streamed
+}
+
 fn set_up(radio: &Radio, settings: &Settings, health: &Arc<Health>) -> Result<Device, Error> {
-    let mute = settings.transmit.as_ref().map(|side| Mute::new(radio, side));
-    let mut facts = tuning::tune(radio, settings, health)?;
-    let Streams { receive, transmit, sizes } = Streams::new(radio, settings)?;
+    let streamed = &streamed(radio, settings, health);
+    let mute = streamed.transmit.as_ref().map(|side| Mute::new(radio, side));
+    let mut facts = tuning::tune(radio, streamed, health)?;
+    let Streams { receive, transmit, sizes } = Streams::new(radio, streamed)?;
 
     let clock = Arc::new(Clock::new(settings.rate_hz));
 
     let packets = Packets::new(receive, radio.driver, settings.stop.clone());
     let timeline = Timeline::new(clock.clone(), health.clone());
-    let mut receiver = Receiver::new(settings, packets, timeline, sizes.read);
-    let pace = start::start(radio, &mut receiver, settings)?;
+    let mut receiver =
+        Receiver::new(settings, packets, timeline, sizes.read, streamed.receive.channels);
+    let pace = start::start(radio, &mut receiver, streamed)?;
     facts.push(fact("packet_samples", sizes.read));
 
     if !receiver.packets.are_stamped() && !settings.stop.load(Relaxed) {

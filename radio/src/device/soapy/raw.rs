@@ -1,7 +1,7 @@
 //! What the `soapysdr` crate lacks: a receive stream with flags and status, and a few calls.
 #![allow(unsafe_code)]
 
-use std::ffi::{CStr, c_char, c_int, c_void};
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{NonNull, null_mut};
 
 use soapysdr::{Args, Direction, ErrorCode};
@@ -65,6 +65,27 @@ impl Handle {
         // SAFETY: the device lives as long as `self`.
         count(unsafe { sys::SoapySDRDevice_setReferenceClockRate(self.0.as_ptr(), rate_hz) })
             .map(drop)
+    }
+
+    pub(super) fn write_channel_setting(
+        &self,
+        direction: Direction,
+        channel: usize,
+        key: &CStr,
+        value: f64,
+    ) -> Result<()> {
+        let value = CString::new(value.to_string()).expect("a number has no null character");
+        // SAFETY: the device lives as long as `self`, and both strings outlive the call.
+        count(unsafe {
+            sys::SoapySDRDevice_writeChannelSetting(
+                self.0.as_ptr(),
+                direction.into(),
+                channel,
+                key.as_ptr(),
+                value.as_ptr(),
+            )
+        })
+        .map(drop)
     }
 
     pub(super) fn into_stream(self, channels: &[usize], args: &Args) -> Result<RxStream> {

@@ -17,6 +17,8 @@ pub(super) struct Receiver {
     info: StreamInfo,
     pub(super) packets: Packets,
     timeline: Timeline,
+    /// The room that each channel has in a packet.
+    size: usize,
     current: Packet,
     /// The time of `current`, and how much of it has been delivered.
     time: i64,
@@ -35,15 +37,17 @@ impl Receiver {
         packets: Packets,
         timeline: Timeline,
         size: usize,
+        streamed_channels: usize,
     ) -> Self {
         let mut info = StreamInfo::new(settings.rate_hz, settings.receive.channels);
         info.frequency_hz = Some(settings.receive.frequency_hz);
-        let [current, following] = [(); 2].map(|()| Packet::new(size * info.channels));
+        let [current, following] = [(); 2].map(|()| Packet::new(size * streamed_channels));
         let is_always_wary = settings.transmit.is_none();
         Self {
             info,
             packets,
             timeline,
+            size,
             current,
             time: 0,
             delivered: 0,
@@ -109,7 +113,7 @@ impl Source for Receiver {
             return Ok(None);
         }
         let length = room.min(self.current.length - self.delivered);
-        let shares = self.current.samples.chunks(self.current.samples.len() / channels.len());
+        let shares = self.current.samples.chunks(self.size);
         for (channel, share) in channels.iter_mut().zip(shares) {
             channel[..length].copy_from_slice(&share[self.delivered..][..length]);
         }

@@ -22,7 +22,10 @@ impl Tuner<'_> {
         let time = settings.argument("time_source").or(settings.time_source.as_deref());
         if let Some(source) = clock {
             check_name("--clock-source", source, &device.list_clock_sources().unwrap_or_default())?;
-            device.set_clock_source(source).map_err(cannot("set the clock source"))?;
+            // A LimeSDR Mini has no switch, and logs errors if told to use its own oscillator.
+            if source != INTERNAL || radio.preset.name != "lime-mini" {
+                device.set_clock_source(source).map_err(cannot("set the clock source"))?;
+            }
         }
         if let Some(rate_hz) = radio::number(settings, "reference_rate")? {
             radio.raw()?.set_reference_rate(rate_hz).map_err(cannot("set the reference rate"))?;

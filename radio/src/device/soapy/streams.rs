@@ -20,6 +20,10 @@ const SMALLEST_PACKET: usize = 64;
 const USRP_PACKET: usize = 2000;
 /// The samples in a packet of a LimeSDR, which its channels share.
 const LIME_PACKET: usize = 1020;
+/// The samples to which both Lime drivers pad a packet.
+const LIME_WORD: usize = 4;
+/// A burst that has lasted this long is a stream, whose next write will fill LimeSuite's packet.
+const STREAM_S: f64 = 0.01;
 
 /// A stream that stays open until its partner is dropped too. In LimeSuiteNG, closing either
 /// destroys both, which must not happen under the other's thread.
@@ -65,6 +69,8 @@ pub(super) struct Sizes {
     pub(super) write: usize,
     /// The driver holds written samples back until it has this many, or the burst ends.
     pub(super) held: usize,
+    /// For so long into a burst, each write makes the driver send what it would hold back.
+    pub(super) flushed: i64,
 }
 
 impl Streams {
@@ -85,8 +91,10 @@ impl Streams {
             receive_args.set("spp", samples.to_string());
         }
         // Left alone, LimeSuite gathers packets for half a millisecond each way.
-        if radio.driver == Driver::Lime && asked.unwrap_or(1) <= largest {
-            receive_args.set("latency", "0");
+        if radio.driver == Driver::Lime {
+            if asked.unwrap_or(1) <= LIME_PACKET {
+                receive_args.set("latency", "0");
+            }
             transmit_args.set("latency", "0");
         }
         if let Some(samples) = settings.argument("spp") {
@@ -113,13 +121,18 @@ impl Streams {
         });
         let mtu = transmit.as_ref().and_then(|stream: &TxStream<_>| stream.mtu().ok());
         let write = mtu.filter(|&mtu| mtu > 0 && radio.driver == Driver::Other);
-        let held = if radio.driver.is_lime() { lime_packet } else { 1 };
+        let (held, flushed) = match radio.driver {
+            Driver::Lime => (lime_packet, (settings.rate_hz * STREAM_S) as i64),
+            // It would hold eight packets, and drop them all if the first were late by then.
+            Driver::LimeSuiteNg => (LIME_WORD, i64::MAX),
+            Driver::Uhd | Driver::Other => (1, 0),
+        };
 
         let finished = Arc::default();
         Ok(Self {
             receive: Paired { stream: Some(receive), finished: Arc::clone(&finished) },
             transmit: transmit.map(|stream| Paired { stream: Some(stream), finished }),
-            sizes: Sizes { read, write: write.unwrap_or(usize::MAX), held },
+            sizes: Sizes { read, write: write.unwrap_or(usize::MAX), held, flushed },
         })
     }
 }

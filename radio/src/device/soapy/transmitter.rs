@@ -59,6 +59,8 @@ impl Drop for Mute {
 #[derive(Clone, Copy)]
 struct Burst {
     start: i64,
+    /// Where the driver was last made to send what it held back.
+    flushed: i64,
     /// The time base of its stamps.
     origin_ns: i64,
 }
@@ -67,6 +69,8 @@ pub(super) struct Transmitter {
     /// Declared before the stream, so that the gain falls before that closes.
     mute: Mute,
     stream: Paired<TxStream<Complex32>>,
+    /// The writer's channels. Any more that the stream has are silent.
+    channels: usize,
     sizes: Sizes,
     clock: Arc<Clock>,
     health: Arc<Health>,
@@ -98,6 +102,7 @@ impl Transmitter {
         Ok(Self {
             mute,
             stream,
+            channels: settings.transmit.as_ref().map_or(0, |side| side.channels),
             sizes,
             margin: Margin::new(&clock, sizes.read),
             clock,
@@ -120,8 +125,9 @@ impl Transmitter {
         let (length, mut sent) = (channels[0].len(), 0);
         let mut stall = Stall::default();
         while sent < length {
-            let count = self.sizes.write.min(length - sent);
-            let mut pieces = [&ZEROS[..0]; MAX_CHANNELS];
+            let silence = if channels.len() < self.mute.channels { ZEROS.len() } else { length };
+            let count = self.sizes.write.min(length - sent).min(silence);
+            let mut pieces = [&ZEROS[..count.min(ZEROS.len())]; MAX_CHANNELS];
             for (piece, channel) in pieces.iter_mut().zip(channels) {
                 *piece = &channel[sent..][..count];
             }
@@ -132,7 +138,7 @@ impl Transmitter {
                 stamp_ns = stamp_ns.max(self.clock.duration_ns(held + 1));
             }
             let (pieces, is_last) =
-                (&pieces[..channels.len()], ends_burst && sent + count == length);
+                (&pieces[..self.mute.channels], ends_burst && sent + count == length);
             let error = match self.stream.write(pieces, Some(stamp_ns), is_last, TIMEOUT_US.into())
             {
                 Ok(0) => timeout(),
@@ -167,7 +173,36 @@ impl Transmitter {
 
     /// The samples in the part-filled packet that the driver keeps for the next write.
     fn held(&self, burst: Burst) -> i64 {
-        (self.end - burst.start) % self.sizes.held as i64
+        (self.end - burst.flushed) % self.sizes.held as i64
+    }
+
+    /// Sends the samples from `start` on. To a Lime driver the end of a burst is only the order to
+    /// send what it holds, which costs a continuation nothing unless the packet needs padding.
+    fn send_from(&mut self, channels: &[&[Complex32]], start: usize) -> Result<(), Error> {
+        let Some(burst) = self.burst else { return Ok(()) };
+        let length = channels[0].len();
+        let age = self.end - burst.start;
+        let unaligned = (age + (length - start) as i64) % TAIL;
+        let split = if age < self.sizes.flushed {
+            length.saturating_sub(unaligned as usize).max(start)
+        } else {
+            start
+        };
+        for (span, flushes) in [(start..split, true), (split..length, false)] {
+            let mut pieces = [&ZEROS[..0]; MAX_CHANNELS];
+            for (piece, channel) in pieces.iter_mut().zip(channels) {
+                *piece = &channel[span.clone()];
+            }
+            let end = self.end + span.len() as i64;
+            self.send(&pieces[..channels.len()], flushes)?;
+            if self.end < end {
+                break;
+            }
+            if flushes && !span.is_empty() {
+                self.burst = Some(Burst { flushed: end, ..burst });
+            }
+        }
+        Ok(())
     }
 
     fn end_burst(&mut self) -> Result<(), Error> {
@@ -196,14 +231,14 @@ impl Transmitter {
             self.end_burst()?;
         }
         self.end = self.end.max(time);
-        self.burst = Some(Burst { start: self.end, origin_ns });
+        self.burst = Some(Burst { start: self.end, flushed: self.end, origin_ns });
         Ok(())
     }
 }
 
 impl Sink for Transmitter {
     fn write(&mut self, time: i64, channels: &[&[Complex32]]) -> Result<(), Error> {
-        let length = burst_length(channels, self.mute.channels)? as i64;
+        let length = burst_length(channels, self.channels)? as i64;
         let time = time - self.advance;
         if length == 0 || time + length <= self.end {
             return Ok(());
@@ -216,11 +251,7 @@ impl Sink for Transmitter {
 
         self.move_to(time)?;
         let overlap = (self.end - time).min(length) as usize;
-        let mut rest = [&ZEROS[..0]; MAX_CHANNELS];
-        for (rest, channel) in rest.iter_mut().zip(channels) {
-            *rest = &channel[overlap..];
-        }
-        self.send(&rest[..channels.len()], false)?;
+        self.send_from(channels, overlap)?;
         self.written_end = time + length;
         self.due = self.end - self.burst.map_or(0, |burst| self.held(burst));
         self.rests_from = self.end.max(self.now) + self.clock.samples(REPORT_DELAY_S);
@@ -239,6 +270,8 @@ impl Transmit for Transmitter {
             self.margin.widen();
         }
         if self.due - now < self.margin.samples() {
+            // A burst that has been flushed whole needs no closing zeros, which might be late.
+            self.burst.take_if(|burst| burst.flushed == self.end);
             self.end_burst()?;
         }
         Ok(())

@@ -59,7 +59,7 @@ pub(super) fn tune(
         tuner.set_gain(direction, side)?;
     }
     if radio.driver == Driver::LimeSuiteNg {
-        sides.iter().try_for_each(|&(direction, _)| tuner.calibrate(direction))?;
+        sides.iter().try_for_each(|&(direction, side)| tuner.calibrate(direction, side))?;
     }
     tuner.facts.extend(settings.lo_offset_hz.map(|offset_hz| fact("lo_offset_hz", offset_hz)));
     if !tuner.assumed.is_empty() {
@@ -280,10 +280,14 @@ impl Tuner<'_> {
         Ok(())
     }
 
-    /// LimeSuite does this when a stream starts, LimeSuiteNG only when told.
-    fn calibrate(&self, direction: Direction) -> Result<(), Error> {
-        let key = format!("CALIBRATE_{}", prefix(direction).to_uppercase());
+    /// LimeSuite does this when a stream starts, LimeSuiteNG only when told. The setting of the
+    /// whole device would take in an idle channel too, which has no antenna selected.
+    fn calibrate(&self, direction: Direction, side: &Side) -> Result<(), Error> {
+        let key = if direction == Direction::Rx { c"CALIBRATE_RX" } else { c"CALIBRATE_TX" };
         let bandwidth_hz = self.passband_hz().max(NARROWEST_CALIBRATION_HZ);
-        self.radio.device.write_setting(key, bandwidth_hz.to_string()).map_err(cannot("calibrate"))
+        let device = self.radio.raw()?;
+        let calibrate =
+            |channel| device.write_channel_setting(direction, channel, key, bandwidth_hz);
+        (0..side.channels).try_for_each(calibrate).map_err(cannot("calibrate"))
     }
 }
