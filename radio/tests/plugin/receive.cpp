@@ -30,6 +30,7 @@ int Streams::strike(Lock &lock, const Fault &fault) {
     default:
         lose(lock, samplesIn(fault.length));
         if (fault.kind != Fault::Overflow) return 0;
+        if (arguments.has("overflow_stops")) streams[RX].active = false;
         if (!model.isLime()) return SOAPY_SDR_OVERFLOW;
         report(RX, SOAPY_SDR_OVERFLOW);
         return 0;

@@ -251,3 +251,12 @@ fn errors_that_a_running_driver_logs_are_passed_on_a_few_a_second() {
     assert_says(&lines[0], &["the driver says: transfer failed"]);
     assert!(lines.len() as u64 <= 5 * (start.elapsed().as_secs() + 2), "{}", lines.len());
 }
+
+#[test]
+fn a_usrp_that_an_overflow_has_stopped_is_started_again() {
+    let radio = Radio::new("uhd", "ramp=1,overflow=0.01:0.02,overflow_stops=1");
+    let mut station = Station::open(&with_two_channels(listening(&radio)));
+    station.wait(40 * MS);
+    assert_eq!((misplaced(&station), radio.journal().count("activateStream")), (0, 2));
+    assert_eq!((station.counts().overflows, station.counts().lost_samples), (1, 20 * MS as u64));
+}

@@ -21,6 +21,10 @@ pub(super) const TIMEOUT_US: i32 = 50_000;
 const PATIENCE: Duration = Duration::from_secs(3);
 /// So many calls must have failed too, or a process that was suspended would give up on waking.
 const ATTEMPTS: u32 = 8;
+/// UHD 4.0 and 4.1 can leave a B2xx stopped after an overflow. So many timeouts are well beyond
+/// the pause of a USRP that restarts by itself.
+const RESTART_TIMEOUTS: u32 = 4;
+const RESTART_LEAD_NS: i64 = 20_000_000;
 
 /// A run of calls that have moved no sample.
 #[derive(Default)]
@@ -109,6 +113,7 @@ impl Packets {
         // LimeSuite would cut such a read to its MTU, which can be 0.
         let one_packet = self.driver == Driver::Uhd;
         let mut stall = Stall::default();
+        let mut timeouts = 0_u32;
         packet.follows_loss = false;
         while !self.stop.load(Relaxed) {
             let error = match self.stream.read(&mut packet.samples, one_packet, TIMEOUT_US) {
@@ -129,6 +134,14 @@ impl Packets {
                 ErrorCode::Overflow | ErrorCode::Corruption => packet.follows_loss = true,
                 ErrorCode::StreamError | ErrorCode::TimeError if self.awaits_start => {
                     return Err(super::cannot("start receiving at a set time")(error));
+                }
+                ErrorCode::Timeout if packet.follows_loss && self.driver == Driver::Uhd => {
+                    timeouts += 1;
+                    if timeouts.is_multiple_of(RESTART_TIMEOUTS) {
+                        self.stream
+                            .restart(RESTART_LEAD_NS)
+                            .map_err(super::cannot("restart receiving"))?;
+                    }
                 }
                 _ => {}
             }

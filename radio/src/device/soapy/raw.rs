@@ -142,6 +142,19 @@ impl RxStream {
         Ok(())
     }
 
+    /// Stops the stream, and starts it again `lead_ns` from now.
+    pub(super) fn restart(&mut self, lead_ns: i64) -> Result<()> {
+        let device = self.device.0.as_ptr();
+        // SAFETY: device and stream live as long as `self`, and the string is terminated.
+        let now_ns = unsafe {
+            count(sys::SoapySDRDevice_deactivateStream(device, self.stream, 0, 0))?;
+            let now_ns = sys::SoapySDRDevice_getHardwareTime(device, c"".as_ptr());
+            count(sys::SoapySDRDevice_lastStatus())?;
+            now_ns
+        };
+        self.activate(Some(now_ns.saturating_add(lead_ns)))
+    }
+
     /// Fills the start of each channel's equal share of `samples`. Returns how many samples each
     /// got, and the time of the first if the driver gives one.
     pub(super) fn read(
