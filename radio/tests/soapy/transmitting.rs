@@ -91,6 +91,19 @@ fn a_subslot_that_is_written_just_in_time_leaves_whole() {
 }
 
 #[test]
+fn a_short_gap_does_not_make_the_next_subslot_late_on_lime() {
+    for driver in ["lime", "limesuiteng"] {
+        let mut station = Station::open(&duplex(&Radio::new(driver, "loopback=0,min_lead=7e-4")));
+        station.send(2 * MS, 1096);
+        station.wait(2 * MS - MS / 2);
+        let start = station.now + 17 * MS / 20;
+        station.send(start, 1096);
+        station.wait(4 * MS);
+        assert!(station.has_heard(start..start + 1096), "{driver}");
+    }
+}
+
+#[test]
 fn writes_of_odd_lengths_join_up_despite_the_padding_of_packets() {
     for driver in DRIVERS {
         let mut station = Station::open(&duplex(&Radio::new(driver, "loopback=0")));

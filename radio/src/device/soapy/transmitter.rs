@@ -217,6 +217,8 @@ impl Transmitter {
     /// Makes `time` the place of the next sample, unless the driver has samples beyond it.
     fn move_to(&mut self, time: i64) -> Result<(), Error> {
         let origin_ns = self.clock.origin_ns();
+        // After a flush a gap needs no zeros, which would make the next packet due earlier.
+        self.burst.take_if(|burst| burst.flushed == self.end && time > self.end);
         if let Some(burst) = self.burst {
             let is_near = time - self.end <= self.clock.samples(LONGEST_FILL_S);
             if is_near && burst.origin_ns == origin_ns && (time <= self.end || self.due >= self.now)
