@@ -15,6 +15,8 @@ const START_LEADS_NS: [i64; 3] = [5_000_000, 100_000_000, 1_000_000_000];
 const CHECKED_PACKETS: usize = 10;
 /// The most of the stream that starting may use up.
 const LONGEST_S: f64 = 0.018;
+/// And the most while an unknown driver, whose clock tells nothing, keeps delivering at once.
+const CATCHING_UP_S: f64 = 0.25;
 /// A radio is never ahead of the wall clock by more than its oscillator's error, and the stale
 /// samples that its link may hold from an earlier run.
 const AHEAD_SHARE: f64 = 1.01;
@@ -66,16 +68,21 @@ pub(super) fn start(
     let activation = Instant::now();
     let mut runs = activate(radio, receiver, settings.receive.channels)?;
 
-    let mut pace = settings.pace;
+    let (mut pace, mut prompt_packets) = (settings.pace, 0);
     for packets in 1.. {
         let stream_s = receiver.packets.samples as f64 / settings.rate_hz;
         if stream_s > activation.elapsed().as_secs_f64() * AHEAD_SHARE + AHEAD_S {
             pace.get_or_insert(Pace::LockStep);
         }
-        if !runs || stream_s >= LONGEST_S || (pace.is_some() && packets >= CHECKED_PACKETS) {
+        let is_catching_up = radio.driver == Driver::Other && 2 * prompt_packets >= packets;
+        let longest_s = if is_catching_up { CATCHING_UP_S } else { LONGEST_S };
+        if !runs || stream_s >= longest_s || (pace.is_some() && packets >= CHECKED_PACKETS) {
             break;
         }
+        let asked = Instant::now();
         runs = receiver.advance()?;
+        let packet_s = receiver.packets.samples as f64 / settings.rate_hz - stream_s;
+        prompt_packets += usize::from(asked.elapsed().as_secs_f64() < packet_s / 2.0);
     }
     receiver.begin();
     // If we were held up, even a simulation is not ahead, but its clock may give it away.
