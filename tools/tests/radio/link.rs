@@ -135,6 +135,9 @@ fn data_flows_again_within_100_ms_of_a_50_ms_overflow_at_either_end() {
             let link = Link::run(&scenario_for(driver), (enb, ue.with("ppm=20")), 0.52, "");
             // The first two reports that count both come within the 100 ms.
             link.assert_holds_from(0.375);
+            for (direction, _, receiver) in link.directions() {
+                assert_eq!(receiver.event("summary")[direction]["duplicates"], 0, "{driver}");
+            }
             let faults = &[&link.enb, &link.ue][struck].event("summary")["radio"];
             let lost = link.radios[struck].journal().all("loss")[0].get::<f64>("length");
             assert_eq!(faults["overflows"], 1, "{driver}: {faults}");
@@ -204,7 +207,7 @@ fn an_overloaded_receiver_is_counted() {
 fn each_recording_replays_to_the_counts_of_the_live_run_across_an_overflow() {
     // In noise, `decode` acquires differently, so a few marginal blocks fall the other way.
     for (noise_db, tolerance) in [(-60, 0.0), (-30, 0.005)] {
-        let (enb, ue) = pair("uhd", "", "overflow=0.3:0.02,ppm=20");
+        let (enb, ue) = pair("uhd", "overflow=0.22:0.02", "overflow=0.3:0.02,ppm=20");
         let noise = format!("noise={noise_db}");
         let radios = (enb.with(&noise), ue.with(&noise));
         let link = Link::run(&scenario(15, 4), radios, 0.45, "--record {end}");

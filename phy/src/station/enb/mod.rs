@@ -102,6 +102,9 @@ impl Enb {
             for client in &mut self.core.base.clients {
                 client.forget_answers(Tti::new(next, client.config.dl_tti(), 0));
             }
+            // A block whose first attempt fell into the gap would be added to the one before it.
+            let buffers = self.core.listeners.iter_mut().flat_map(|listener| &mut listener.buffers);
+            buffers.for_each(SoftBuffer::clear);
             return self.core.send_through(self.core.base.now.after(self.core.lead - 1), host);
         }
         let (silence, antennas) = ([Complex32::ZERO; 512], cell.rx_antennas);
