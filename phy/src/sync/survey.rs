@@ -27,6 +27,9 @@ const EVIDENCE_ALONE: f32 = 6.2;
 /// And if it has none and lies among the remains of cancelled cells.
 const EVIDENCE_AMONG_OTHERS: f32 = 8.0;
 
+/// Where a neighbour is tried whose frequency is not that of the first cell.
+const NEIGHBOUR_OFFSETS_HZ: [f64; 4] = [1500.0, -1500.0, 3000.0, -3000.0];
+
 /// What a survey is after.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Goal {
@@ -138,9 +141,20 @@ impl Surveyor {
         let candidates = self.finder.find(&centre.stream, scan, &known);
         let reach = if scan.like.is_some() { 1000 } else { 10 };
         let needed = if known.is_empty() { EVIDENCE_ALONE } else { EVIDENCE_AMONG_OTHERS };
-        candidates.into_iter().take(MAX_GUESSES).find_map(|candidate| {
-            let timing = centre.refine(candidate.identity, candidate.timing, reach);
-            confirm(centre, candidate.identity, timing, needed)
+        candidates.into_iter().take(MAX_GUESSES).enumerate().find_map(|(rank, candidate)| {
+            let mut attempt = |offset_hz, reach, needed| {
+                let cfo_hz = candidate.timing.cfo_hz + offset_hz;
+                let timing =
+                    centre.refine(candidate.identity, Timing { cfo_hz, ..candidate.timing }, reach);
+                confirm(centre, candidate.identity, timing, needed)
+            };
+            let cell = attempt(0.0, reach, needed);
+            // The CRS corrects 1 kHz at most, and a neighbour with an oscillator of its own may be
+            // further off. Only its MIB can show that.
+            let is_doubtful = scan.like.is_some()
+                && cell.as_ref().map_or(rank == 0, |cell| cell.broadcast.is_none());
+            let mut offsets = NEIGHBOUR_OFFSETS_HZ.into_iter().filter(|_| is_doubtful);
+            offsets.find_map(|offset_hz| attempt(offset_hz, 10, f32::INFINITY)).or(cell)
         })
     }
 

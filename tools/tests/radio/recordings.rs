@@ -72,8 +72,8 @@ fn a_foreign_recording_decodes_once_described_and_a_failure_names_the_remedy() {
 
 #[test]
 fn every_cell_is_listed_by_strength_and_no_other() {
-    // The last two share a PSS. The carriers are within 0.1 ppm of 2.68 GHz, as base stations' are.
-    let cells = [(301, -20.0, 5000, 260.0), (17, -23.0, 11_111, -260.0), (500, -25.0, 700, 0.0)];
+    // The last two share a PSS. The carriers differ as those of free-running radios do.
+    let cells = [(301, -20.0, 5000, 300.0), (17, -23.0, 11_111, -900.0), (500, -25.0, 700, 0.0)];
     let mut sum = vec![Complex32::ZERO; 120 * 1920];
     for (id, level_db, delay, offset_hz) in cells {
         let scenario = format!("cell = {{ id = {id}, n_rb = 6, subframes = 120 }}");
