@@ -10,6 +10,7 @@ mod quantity;
 mod recording;
 mod scenario;
 mod streams;
+mod timing;
 mod trial;
 mod tunnel;
 
@@ -42,6 +43,7 @@ enum Command {
     Link(link::Arguments),
     Generate(generate::Arguments),
     Decode(decode::Arguments),
+    Timing(timing::Arguments),
     Enb(trial::EnbArguments),
     Ue(trial::Arguments),
     Record(streams::record::Arguments),
@@ -68,6 +70,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Result<Verdict> {
         Command::Link(arguments) => link::run(level, arguments, output),
         Command::Generate(arguments) => generate::run(level, arguments, output),
         Command::Decode(arguments) => decode::run(level, arguments, output),
+        Command::Timing(arguments) => timing::run(arguments, output),
         Command::Enb(arguments) => trial::run_enb(level, arguments, output),
         Command::Ue(arguments) => trial::run_ue(level, arguments, output),
         Command::Record(arguments) => streams::record::run(level, arguments, output),

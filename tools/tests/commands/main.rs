@@ -6,6 +6,7 @@ mod common;
 mod link;
 mod refusals;
 mod replay;
+mod timing;
 mod trial;
 
 use std::fs;
