@@ -4,11 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result};
-use serde::Serialize;
 use serde_json::{Map, Value};
 use signal_hook::consts::TERM_SIGNALS;
 use signal_hook::flag;
-use stti_radio::device::{self, Counts, Device, Fact, Health, Pace, Settings, Side};
+use stti_radio::device::{self, Device, Fact, Health, Pace, Settings, Side};
 
 use crate::output::{self, Output};
 use crate::quantity;
@@ -162,65 +161,4 @@ pub fn print_facts(event: &str, facts: &[Fact], output: &mut Output) {
 
 pub fn print_notices(health: &Health) {
     health.take_notices().into_iter().for_each(output::notice);
-}
-
-/// The `radio` object of an event.
-#[derive(Clone, Copy, Default, Serialize)]
-pub struct Faults {
-    pub overflows: u64,
-    pub lost_samples: u64,
-    pub skipped_samples: u64,
-    pub clipped_received: u64,
-    pub bursts: u64,
-    pub late_bursts: u64,
-    pub reported_late: u64,
-    pub underflows: u64,
-    pub clipped_sent: u64,
-}
-
-impl From<Counts> for Faults {
-    fn from(counts: Counts) -> Self {
-        let Counts {
-            overflows,
-            lost_samples,
-            skipped_samples,
-            clipped_received,
-            bursts,
-            late_bursts,
-            reported_late,
-            underflows,
-            clipped_sent,
-            ..
-        } = counts;
-        Self {
-            overflows,
-            lost_samples,
-            skipped_samples,
-            clipped_received,
-            bursts,
-            late_bursts,
-            reported_late,
-            underflows,
-            clipped_sent,
-        }
-    }
-}
-
-impl std::fmt::Display for Faults {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(
-            formatter,
-            "{} overflows ({} samples), {} samples skipped, {} of {} bursts late ({} more by the \
-             driver), {} underflows, {} samples clipped on receive and {} on transmit",
-            self.overflows,
-            self.lost_samples,
-            self.skipped_samples,
-            self.late_bursts,
-            self.bursts,
-            self.reported_late,
-            self.underflows,
-            self.clipped_received,
-            self.clipped_sent
-        )
-    }
 }

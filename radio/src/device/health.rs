@@ -27,7 +27,7 @@ macro_rules! counters {
         }
 
         /// What has happened since a radio was opened.
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
         #[non_exhaustive]
         pub struct Counts {
             $($(#[$doc])* pub $name: u64,)*
@@ -97,5 +97,24 @@ impl Health {
         {
             notices.push(notice);
         }
+    }
+}
+
+impl std::fmt::Display for Counts {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            formatter,
+            "{} overflows ({} samples), {} samples skipped, {} of {} bursts late ({} more by the \
+             driver), {} underflows, {} samples clipped on receive and {} on transmit",
+            self.overflows,
+            self.lost_samples,
+            self.skipped_samples,
+            self.late_bursts,
+            self.bursts,
+            self.reported_late,
+            self.underflows,
+            self.clipped_received,
+            self.clipped_sent
+        )
     }
 }

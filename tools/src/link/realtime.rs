@@ -11,7 +11,7 @@ use stti_phy::station::{Direction, Enb, Ue};
 use stti_radio::{air, live};
 
 use super::ledger::{Counts, Ledger};
-use crate::device::{self, Faults};
+use crate::device;
 use crate::output::{self, rounded};
 use crate::scenario::ScenarioFile;
 use crate::trial::{End, Station};
@@ -78,8 +78,8 @@ pub fn run(
     notices.dedup();
     notices.into_iter().for_each(output::notice);
     enter(&stations, ledger);
-    let faults: Vec<Faults> = healths.iter().map(|health| health.counts().into()).collect();
-    let sum = |count: fn(&Faults) -> u64| faults.iter().map(count).sum::<u64>();
+    let faults: Vec<_> = healths.iter().map(|health| health.counts()).collect();
+    let sum = |count: fn(&stti_radio::device::Counts) -> u64| faults.iter().map(count).sum::<u64>();
     let air_s = report.samples as f64 / config.rate_hz;
     let kept_pace = report.worst_lag_s < options.patience_s;
     if !kept_pace {

@@ -11,10 +11,11 @@ use std::thread;
 use std::time::Duration;
 
 use stti_dsp::Complex32;
+use stti_radio::device::Counts;
 use stti_radio::device::Device;
 use stti_radio::{Error, Processor, Sink, live};
 
-use crate::device::{self, Faults};
+use crate::device;
 use crate::output;
 
 /// The most samples that a driver keeps back to fill a packet: a LimeSDR's, at 12 bits. So many zeros
@@ -61,7 +62,7 @@ fn run<J: Job>(
     device: Device,
     job: &mut J,
     options: &live::Options,
-) -> (Result<(), Error>, Faults) {
+) -> (Result<(), Error>, Counts) {
     let (health, position) = (&device.health.clone(), &AtomicU64::new(0));
     let bar = &output::progress(job.length()).with_message(J::DOING);
     let (running, ended) = mpsc::channel::<()>();
@@ -77,7 +78,7 @@ fn run<J: Job>(
     });
     bar.finish_and_clear();
     device::print_notices(health);
-    (outcome, health.counts().into())
+    (outcome, health.counts())
 }
 
 /// The whole samples nearest to `seconds`.

@@ -8,7 +8,6 @@ use stti_phy::station::{Direction, Offsets};
 use stti_radio::device;
 
 use super::books::{POINTS, Totals};
-use crate::device::Faults;
 use crate::output::rounded;
 use crate::tunnel;
 
@@ -71,7 +70,7 @@ pub struct Status {
     pub sent: Sent,
     #[serde(skip)]
     pub received: Received,
-    pub radio: Faults,
+    pub radio: device::Counts,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tunnel: Option<tunnel::Counts>,
 }
@@ -122,7 +121,7 @@ impl Status {
             uplink,
             sent,
             received,
-            radio: now.radio.into(),
+            radio: now.radio,
             tunnel: now.tunnel,
         }
     }

@@ -8,13 +8,13 @@ use anyhow::Result;
 use serde::Serialize;
 use serde_json::json;
 use stti_dsp::SimdLevel;
-use stti_radio::device::{Pace, Settings, describe};
+use stti_radio::device::{Counts, Pace, Settings, describe};
 use stti_radio::{Processor, live};
 
 use self::timelines::{LONGEST, PROCESSING_US, TIMING_ADVANCE_US};
 use self::trials::{DELAY_TRIALS, Findings, LONGEST_TURNAROUND_S, Prober, REACH};
 use super::{HELD, Job};
-use crate::device::{self, Faults};
+use crate::device;
 use crate::output::{Output, rounded};
 use crate::{Verdict, quantity};
 
@@ -58,7 +58,7 @@ struct Summary {
     processing: Option<String>,
     standard: Option<bool>,
     enb_lead_ms: Option<f64>,
-    radio: Faults,
+    radio: Counts,
     simd: &'static str,
 }
 
@@ -194,7 +194,7 @@ pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Resu
         processing: None,
         standard: None,
         enb_lead_ms: None,
-        radio: Faults::default(),
+        radio: Counts::default(),
         simd: level.name(),
     };
     let verdict = if transmit.is_some() {
