@@ -3,8 +3,11 @@
 //! [`Settings`] is a scenario as written, read with any `serde` format. [`Scenario::new`] checks it.
 
 mod cell;
+pub(crate) mod csi;
 mod downlink;
 pub(crate) mod key;
+pub(crate) mod power;
+pub(crate) mod sps;
 mod ue;
 pub(crate) mod uplink;
 

@@ -3,11 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::cell::{CellConfig, KnownCfi, OneOrMany};
+use super::csi::{Csi, CsiSettings};
 use super::downlink::csi_rs::{PoweredSettings, SilentSettings};
 use super::downlink::reliability::RepetitionSettings;
 use super::downlink::spdcch::SetSettings;
 use super::downlink::{GrantOptions, UeDownlink};
 use super::key::{Checked, Key};
+use super::power::{Power, PowerSettings};
+use super::sps::{Sps, SpsSettings};
 use super::uplink::{
     Pucch, PucchSettings, PuschSettings, Spucch, SpucchSettings, Spusch, SpuschSettings,
     SrsSettings,
@@ -70,6 +73,9 @@ pub(crate) struct UeSettings {
     spucch: Option<SpucchSettings>,
     spusch: Option<SpuschSettings>,
     pusch: Option<PuschSettings>,
+    csi: Option<CsiSettings>,
+    power: Option<PowerSettings>,
+    sps: Option<SpsSettings>,
 }
 
 /// A checked `[[ue]]` table.
@@ -94,6 +100,9 @@ pub struct UeConfig {
     pub(crate) pucch: Pucch,
     pub(crate) spucch: Spucch,
     pub(crate) spusch: Spusch,
+    pub(crate) csi: Option<Csi>,
+    pub(crate) power: Option<Power>,
+    pub(crate) sps: Option<Sps>,
 }
 
 impl UeConfig {
@@ -174,7 +183,7 @@ impl UeSettings {
                 .map(|table| table.check(&key.at(name), cell, ul_ports, aperiodic))
                 .transpose()
         };
-        Ok(UeConfig {
+        let mut ue = UeConfig {
             distance_m: key.at("distance_m").real(self.distance_m.unwrap_or(30.0), 0.0..=100e3)?,
             gain_db: key.at("gain_db").real(self.gain_db.unwrap_or(0.0), -60.0..=60.0)?,
             preamble: key.at("preamble").range(
@@ -199,7 +208,20 @@ impl UeSettings {
             pucch: self.pucch.clone().unwrap_or_default().check(&key.at("pucch"), cell)?,
             spucch: spucch.check(&key.at("spucch"), cell, ul_tti, index)?,
             spusch,
-        })
+            csi: None,
+            power: None,
+            sps: None,
+        };
+        ue.csi =
+            self.csi.as_ref().map(|csi| csi.check(&key.at("csi"), cell, &mut ue)).transpose()?;
+        ue.sps =
+            self.sps.as_ref().map(|sps| sps.check(&key.at("sps"), cell, &mut ue)).transpose()?;
+        ue.power = self
+            .power
+            .as_ref()
+            .map(|power| power.check(&key.at("power"), cell, &mut ue))
+            .transpose()?;
+        Ok(ue)
     }
 
     /// The combinations of ShortTTI-r15 (TS 36.331), or 1 ms both ways.

@@ -29,7 +29,7 @@ impl Host for FullBuffer {
         self.0.fill_bytes(payload);
     }
 
-    fn transmit(&mut self, _start: i64, _samples: &[&[Complex32]]) {}
+    fn transmit(&mut self, _carrier: usize, _start: i64, _samples: &[&[Complex32]]) {}
 
     fn event(&mut self, _event: Event<'_>) {}
 }
@@ -177,7 +177,7 @@ pub fn scheduled_uplink(
             Transmission::new(cell, ue, tti, &grant, None).expect("the planner has checked it");
         let mut message =
             uplink::Message { payload: vec![0; pusch.block_bits / 8], ..Default::default() };
-        let id = BlockId { rnti: ue.rnti, process: grant.harq };
+        let id = BlockId { rnti: ue.rnti, carrier: 0, process: grant.harq };
         host::fill_block(&mut open_loop.traffic, id, None, &mut message.payload);
         let occasion = Occasion {
             tti,

@@ -2,7 +2,9 @@
 
 use stti_dsp::Complex32;
 
+use super::Direction;
 use crate::mac::Pdu;
+use crate::procedure::HARQ_PROCESSES;
 use crate::time::Tti;
 use crate::{downlink, uplink};
 
@@ -12,8 +14,41 @@ use crate::{downlink, uplink};
 pub struct BlockId {
     /// The UE at one end.
     pub rnti: u16,
-    /// Below [`HARQ_PROCESSES`](crate::procedure::HARQ_PROCESSES).
+    /// 0 is the primary cell.
+    pub carrier: usize,
+    /// Below [`BlockId::PROCESSES`].
     pub process: usize,
+}
+
+impl BlockId {
+    /// The asynchronous processes come first, and then the synchronous ones of the 1 ms uplink.
+    pub const PROCESSES: usize = 2 * HARQ_PROCESSES;
+}
+
+/// A message that a [`Host`] can keep off the air, while its sender goes on as if it had been sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Signalling {
+    /// An assignment or a grant.
+    #[non_exhaustive]
+    Dci {
+        /// The UE.
+        rnti: u16,
+        /// 0 is the primary cell.
+        carrier: usize,
+        /// When it is sent.
+        tti: Tti,
+        /// What it schedules.
+        direction: Direction,
+    },
+    /// The HARQ-ACK bits of one uplink channel, or a PHICH.
+    #[non_exhaustive]
+    Feedback {
+        /// The UE.
+        rnti: u16,
+        /// When it is sent.
+        tti: Tti,
+    },
 }
 
 /// When and how the base station has listened to a UE. With
@@ -101,12 +136,17 @@ pub trait Host {
     /// The station adds a MAC header.
     fn fill(&mut self, block: BlockId, payload: &mut [u8]);
 
-    /// Takes samples to send, one slice per antenna. `start` counts like the received samples, of
-    /// which the first is 0.
-    fn transmit(&mut self, start: i64, samples: &[&[Complex32]]);
+    /// Takes samples to send on `carrier`, one slice per antenna. `start` counts like that carrier's
+    /// received samples, of which the first is 0.
+    fn transmit(&mut self, carrier: usize, start: i64, samples: &[&[Complex32]]);
 
     /// Takes a report.
     fn event(&mut self, event: Event<'_>);
+
+    /// Whether to leave `message` out, to see how the other end copes.
+    fn loses(&mut self, _message: Signalling) -> bool {
+        false
+    }
 }
 
 /// Makes `block` a MAC PDU with what data the host has, and any timing advance `command`.

@@ -52,7 +52,7 @@ impl Host for End<'_> {
         payload.fill(self.out.sent as u8);
     }
 
-    fn transmit(&mut self, start: i64, samples: &[&[Complex32]]) {
+    fn transmit(&mut self, _carrier: usize, start: i64, samples: &[&[Complex32]]) {
         for (wire, burst) in self.out.samples.iter_mut().zip(samples) {
             wire[start as usize + self.out.delay..]
                 .iter_mut()

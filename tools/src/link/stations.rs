@@ -30,7 +30,7 @@ impl Host for Surroundings<'_> {
         self.ledger.flow(block.rnti, self.sends).fill(block, payload);
     }
 
-    fn transmit(&mut self, start: i64, samples: &[&[Complex32]]) {
+    fn transmit(&mut self, _carrier: usize, start: i64, samples: &[&[Complex32]]) {
         if self.result.is_ok() {
             self.result = self.sink.write(start, samples);
         }

@@ -138,7 +138,7 @@ impl Host for Call<'_> {
         totals.sent_bits += 8 * payload.len() as u64;
     }
 
-    fn transmit(&mut self, start: i64, samples: &[&[Complex32]]) {
+    fn transmit(&mut self, _carrier: usize, start: i64, samples: &[&[Complex32]]) {
         if self.result.is_ok() {
             self.result =
                 self.sink.write(self.origin + start + self.books.hold_back.samples(), samples);

@@ -19,7 +19,7 @@ impl Host for Sink {
 
     fn fill(&mut self, _block: BlockId, _payload: &mut [u8]) {}
 
-    fn transmit(&mut self, _start: i64, _samples: &[&[Complex32]]) {}
+    fn transmit(&mut self, _carrier: usize, _start: i64, _samples: &[&[Complex32]]) {}
 
     fn event(&mut self, event: Event<'_>) {
         assert!(!matches!(event, Event::Delivered { .. }), "{event:?}");

@@ -148,7 +148,7 @@ impl Core {
         while self.base.now.count() <= last.count() {
             self.base.schedule(&mut *self.scheduler, host);
             let (start, samples) = self.base.emit();
-            host.transmit(start, &samples);
+            host.transmit(0, start, &samples);
         }
     }
 
@@ -209,7 +209,7 @@ impl Core {
             let (rnti, snr_db) = (occasion.rnti, report.snr_db.unwrap_or_default());
             host.event(Event::Symbols { rnti, symbols: report.symbols });
             host.event(Event::Received { rnti, crc_ok: report.crc_ok(), snr_db });
-            let id = BlockId { rnti, process: grant.harq };
+            let id = BlockId { rnti, carrier: 0, process: grant.harq };
             report.payload.map(|block| host::deliver_block(host, id, block));
         }
         let (outcome, snr_db, answer) = match report {

@@ -80,7 +80,7 @@ impl Planner<'_> {
         let message = message(room.allocation, room.fields.with(Field::Mcs, mcs))?;
         let version = pdsch::redundancy_version(Some(ue), &message.dci, 0);
         let block = room.pdsch.block(mcs, version, attempt.block.map(|block| block.bits)).ok()?;
-        let (id, command) = (BlockId { rnti: ue.rnti, process }, client.command(tti));
+        let (id, command) = (BlockId { rnti: ue.rnti, carrier: 0, process }, client.command(tti));
         let payload = &mut client.payloads[process][..block.bits / 8];
         if attempt.block.is_none() {
             host::fill_block(self.host, id, command, payload);

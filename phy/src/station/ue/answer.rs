@@ -83,8 +83,11 @@ impl Answerer {
             if initial {
                 return self.access.take_response(&self.cell, &self.ue, subframe, block);
             }
-            let id = (report.rnti == rnti)
-                .then(|| BlockId { rnti, process: report.dci.get(Field::Harq) })?;
+            let id = (report.rnti == rnti).then(|| BlockId {
+                rnti,
+                carrier: 0,
+                process: report.dci.get(Field::Harq),
+            })?;
             self.access.take_command(host::deliver_block(host, id, block)?, report.last_tti)
         });
         if let Some(advance) = advance {
@@ -218,7 +221,7 @@ impl Answerer {
         let repeat = repeat
             .filter(|repeat| plan(None).is_none_or(|fresh| fresh.block_bits == repeat.block_bits));
         let pusch = repeat.or_else(|| plan(None))?;
-        let block = BlockId { rnti: self.ue.rnti, process: grant.harq };
+        let block = BlockId { rnti: self.ue.rnti, carrier: 0, process: grant.harq };
         match repeat {
             Some(_) => host.event(Event::Retransmitted { block }),
             None => {

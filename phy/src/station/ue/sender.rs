@@ -121,6 +121,6 @@ impl Sender {
         }
         // A larger advance takes the start of this burst, not the end of the last (TS 36.213 §4.2.3).
         let overlap = (last.end - start).clamp(0, length as i64);
-        host.transmit(start + overlap, &self.samples.views(overlap as usize..length));
+        host.transmit(0, start + overlap, &self.samples.views(overlap as usize..length));
     }
 }
