@@ -1,7 +1,8 @@
-//! The `[cell]` table.
+//! The `[cell]` and `[[scell]]` tables.
 
 use serde::{Deserialize, Serialize};
 
+use super::carriers::Role;
 use super::key::{Checked, Key};
 use super::uplink::{Access, CellUplink, CellUplinkSettings, PrachSettings};
 use crate::carrier::MAX_ANTENNAS;
@@ -18,24 +19,26 @@ const MAX_SUBFRAMES: usize = 3_600_000;
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct CellSettings {
-    id: Option<i64>,
-    n_rb: Option<i64>,
-    ports: Option<i64>,
-    antennas: Option<i64>,
+    pub(super) id: Option<i64>,
+    pub(super) n_rb: Option<i64>,
+    pub(super) ports: Option<i64>,
+    pub(super) antennas: Option<i64>,
     pub(super) rx_antennas: Option<i64>,
-    duplex: Option<String>,
-    tdd_config: Option<i64>,
-    special_subframe: Option<i64>,
-    cfi: Option<OneOrMany>,
-    pub sfn: Option<i64>,
-    pub subframes: Option<i64>,
-    phich_ng: Option<String>,
-    phich_duration: Option<String>,
-    p_b: Option<i64>,
-    mbsfn_subframes: Option<Vec<i64>>,
-    sib1: Option<String>,
+    pub(super) duplex: Option<String>,
+    pub(super) tdd_config: Option<i64>,
+    pub(super) special_subframe: Option<i64>,
+    pub(super) cfi: Option<OneOrMany>,
+    pub(super) sfn: Option<i64>,
+    pub(super) subframes: Option<i64>,
+    pub(super) phich_ng: Option<String>,
+    pub(super) phich_duration: Option<String>,
+    pub(super) p_b: Option<i64>,
+    pub(super) mbsfn_subframes: Option<Vec<i64>>,
+    pub(super) sib1: Option<String>,
     pub(super) prach: Option<PrachSettings>,
-    uplink: Option<CellUplinkSettings>,
+    pub(super) uplink: Option<CellUplinkSettings>,
+    pub(super) downlink_only: Option<bool>,
+    pub(super) pucch_group: Option<String>,
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -48,9 +51,16 @@ pub(super) enum OneOrMany {
 /// By subframe number, the CFI where RRC has fixed it.
 pub(crate) type KnownCfi = [Option<usize>; 10];
 
-/// A checked `[cell]` table.
+/// A checked `[cell]` or `[[scell]]` table.
 #[derive(Clone, Debug)]
 pub struct CellConfig {
+    /// Its place among the carriers. The primary one is 0.
+    pub(crate) index: usize,
+    /// How many carriers its UEs have, even in the scenario of one carrier's recording.
+    pub(crate) carriers: usize,
+    pub(crate) has_uplink: bool,
+    /// The carrier whose PUCCH serves it.
+    pub(crate) control_carrier: usize,
     pub(crate) carrier: Carrier,
     /// Transmit antennas.
     pub(crate) antennas: usize,
@@ -77,8 +87,11 @@ pub struct CellConfig {
 }
 
 impl CellSettings {
-    pub fn check(&self) -> Checked<CellConfig> {
-        let key = Key::root("cell");
+    pub(super) fn check(
+        &self,
+        Role { index, carriers, control_carrier }: Role,
+    ) -> Checked<CellConfig> {
+        let key = Key::of_carrier(index);
         let carrier = self.carrier(&key)?;
         let ports = carrier.ports;
         let tdd = self.tdd(&key, carrier.duplex)?;
@@ -86,6 +99,10 @@ impl CellSettings {
         let sfn = key.at("sfn").range(self.sfn.unwrap_or(0), 0..=1023)?;
         let uplink = self.uplink.clone().unwrap_or_default();
         let mut cell = CellConfig {
+            index,
+            carriers,
+            has_uplink: self.downlink_only != Some(true),
+            control_carrier,
             carrier,
             antennas: key.at("antennas").range(antennas, ports..=MAX_ANTENNAS)?,
             rx_antennas: key.at("rx_antennas").one_of(self.rx_antennas.unwrap_or(2), &[1, 2, 4])?,
@@ -194,6 +211,32 @@ impl CellConfig {
         &self.carrier
     }
 
+    /// Whether it is the carrier on which UEs get access, system information and paging.
+    pub fn is_primary(&self) -> bool {
+        self.index == 0
+    }
+
+    /// Whether UEs send on it too.
+    pub fn has_uplink(&self) -> bool {
+        self.has_uplink
+    }
+
+    /// Whether it is the primary carrier or the PUCCH SCell.
+    pub(crate) fn has_pucch(&self) -> bool {
+        self.control_carrier == self.index
+    }
+
+    /// The path of its table.
+    pub(crate) fn key(&self) -> Key {
+        Key::of_carrier(self.index)
+    }
+
+    /// The path of the table that UE number `ue` has for this carrier.
+    pub(crate) fn ue_key(&self, ue: usize) -> Key {
+        let key = Key::root("ue").item(ue);
+        if self.is_primary() { key } else { key.at("scell").item(self.index - 1) }
+    }
+
     /// The base station's transmit antennas.
     pub fn antennas(&self) -> usize {
         self.antennas
@@ -253,7 +296,8 @@ impl CellConfig {
         let control_symbols = layout.control_symbols.max(self.common_symbols[layout.phich_factor]);
         let may_change = self.fixed_cfi[layout.subframe.number()].is_none()
             && layout.allowed_control_symbols().contains(&control_symbols);
-        let possible = !layout.is_mbsfn()
+        let possible = self.is_primary()
+            && !layout.is_mbsfn()
             && layout.downlink_symbols > 3
             && (may_change || control_symbols == layout.control_symbols);
         possible.then_some(SubframeLayout { control_symbols, ..layout })
@@ -276,7 +320,7 @@ impl CellConfig {
         let index = layout.subframe.0 - self.first_subframe.0;
         let reason =
             format!("allowed in subframe {index}: {allowed:?} (TS 36.211 Tables 6.7-1, 6.9.3-1)");
-        Err(Key::root("cell").at("cfi").invalid(layout.cfi(), reason))
+        Err(self.key().at("cfi").invalid(layout.cfi(), reason))
     }
 
     /// Promises a UE that the subframes with this `number` have `cfi`.
@@ -285,7 +329,10 @@ impl CellConfig {
         for layout in self.layouts(usize::MAX).filter(|layout| layout.subframe.number() == number) {
             let reason = match [promised, layout.cfi()].into_iter().find(|&other| other != cfi) {
                 Some(other) => {
-                    format!("cell.cfi or another UE gives subframe {number} a CFI of {other}")
+                    format!(
+                        "{}.cfi or another UE gives subframe {number} a CFI of {other}",
+                        self.key()
+                    )
                 }
                 None if layout.allowed_control_symbols().contains(&layout.control_symbols) => {
                     continue;

@@ -24,9 +24,20 @@ pub(crate) type Checked<T> = Result<T, ConfigError>;
 #[derive(Clone, Debug)]
 pub(crate) struct Key(String);
 
+impl Display for Key {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
 impl Key {
     pub fn root(name: &str) -> Self {
         Self(name.to_owned())
+    }
+
+    /// `cell` for carrier 0, and else its element of `scell`.
+    pub fn of_carrier(index: usize) -> Self {
+        index.checked_sub(1).map_or(Self::root("cell"), |index| Self::root("scell").item(index))
     }
 
     pub fn at(&self, name: &str) -> Self {

@@ -2,20 +2,26 @@
 //!
 //! [`Settings`] is a scenario as written, read with any `serde` format. [`Scenario::new`] checks it.
 
+mod capabilities;
+mod carriers;
 mod cell;
 pub(crate) mod csi;
 mod downlink;
+mod feedback;
 pub(crate) mod key;
 pub(crate) mod power;
+mod secondary;
 pub(crate) mod sps;
 mod ue;
 pub(crate) mod uplink;
 
 use serde::{Deserialize, Serialize};
 
+pub use carriers::MAX_CARRIERS;
 pub use cell::CellConfig;
 pub(crate) use downlink::UeDownlink;
 pub(crate) use downlink::schedule::Entry as DownlinkEntry;
+pub(crate) use feedback::{Codebook, Feedback};
 pub use key::ConfigError;
 pub use ue::UeConfig;
 
@@ -29,7 +35,10 @@ use crate::time::Subframe;
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     format_version: Option<i64>,
+    carrier: Option<i64>,
     cell: cell::CellSettings,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    scell: Vec<cell::CellSettings>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     ue: Vec<ue::UeSettings>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -44,17 +53,27 @@ impl Settings {
     /// The version of the scenario format, which a scenario may state as `format_version`.
     const FORMAT_VERSION: i64 = 1;
 
-    /// The same cell and UEs without any entries, for a recording of `subframes`.
+    /// The same carriers and UEs without any entries, for a recording of `subframes`.
     #[must_use]
     pub fn for_recording(&self, subframes: usize) -> Self {
         let mut cell = self.cell.clone();
         cell.subframes = Some(subframes as i64);
         Self {
             format_version: Some(Self::FORMAT_VERSION),
+            carrier: self.carrier,
             cell,
+            scell: self.scell.clone(),
             ue: self.ue.clone(),
             ..Self::default()
         }
+    }
+
+    /// Narrows them to carrier `index`, which [`Scenario::new`] then gives alone and to which their
+    /// entries belong. The other carriers still decide its DCI sizes and control resources.
+    #[must_use]
+    pub fn of_carrier(self, index: usize) -> Self {
+        let is_whole = index == 0 && self.scell.is_empty();
+        Self { carrier: (!is_whole).then_some(index as i64), ..self }
     }
 
     /// Gives one receive antenna to each station that states no number, as suits a radio.
@@ -69,7 +88,7 @@ impl Settings {
     }
 }
 
-/// A cell, its UEs and any explicit transmissions, all within the standard.
+/// A cell, its UEs, any explicit transmissions and any further carriers, all within the standard.
 #[derive(Clone, Debug)]
 pub struct Scenario {
     pub(crate) cell: CellConfig,
@@ -78,6 +97,8 @@ pub struct Scenario {
     pub(crate) downlink: Vec<DownlinkEntry>,
     pub(crate) indicators: Vec<(Subframe, HarqIndicator)>,
     pub(crate) uplink: Vec<crate::uplink::Entry>,
+    /// The further carriers, which only the primary one lists.
+    pub(crate) secondary: Vec<Self>,
 }
 
 impl Scenario {
@@ -90,33 +111,40 @@ impl Scenario {
                 format!("allowed: {}; a later one needs a later stti", Settings::FORMAT_VERSION);
             return Err(Key::root("format_version").invalid(version, reason));
         }
-        let mut cell = settings.cell.check()?;
-        let fix_cfi =
-            |(index, ue): (_, &ue::UeSettings)| ue.fix_cfi(&Key::root("ue").item(index), &mut cell);
-        let known_cfis =
-            settings.ue.iter().enumerate().map(fix_cfi).collect::<Result<Vec<_>, _>>()?;
-        let ues = settings
-            .ue
-            .iter()
-            .enumerate()
-            .map(|(index, ue)| ue.check(index, &cell, known_cfis[index]));
-        let mut ues = ues.collect::<Result<Vec<_>, _>>()?;
-        for (index, ue) in ues.iter().enumerate() {
-            if let Some(earlier) = ues[..index].iter().position(|earlier| earlier.rnti == ue.rnti) {
-                let key = Key::root("ue").item(index).at("rnti");
-                return Err(key.invalid(
-                    ue.rnti,
-                    format_args!("ue[{earlier}] has it too; allowed: each RNTI once"),
-                ));
-            }
+        let mut carriers = settings.carriers()?;
+        let last = carriers.len() - 1;
+        let alone = settings.carrier.map(|index| Key::root("carrier").range(index, 0..=last));
+        let alone = alone.transpose()?;
+        let listed = alone.unwrap_or(0);
+        for index in 0..=last {
+            let entries = if index == listed { &settings.uplink[..] } else { &[] };
+            uplink::assign_control(&mut carriers, index, entries);
         }
-        cell.csi_rs = downlink::csi_rs::of_cell(&ues)?;
-        let downlink = downlink::schedule::check_entries(&settings.downlink, &cell, &ues)?;
-        let indicators = downlink::indicator::check_indicators(&settings.phich, &cell)?;
-        uplink::assign_control(&cell, &mut ues, &settings.uplink);
-        cell.access = settings.cell.prach.clone().unwrap_or_default().check(&cell, &ues)?;
-        let uplink = uplink::check_entries(&settings.uplink, &downlink, &cell, &ues)?;
-        Ok(Self { cell, ues, downlink, indicators, uplink })
+        let access = settings.cell.prach.clone().unwrap_or_default().check(&carriers)?;
+        for Self { cell, .. } in &mut carriers {
+            cell.access = if cell.is_primary() { access } else { access.without_prach() };
+        }
+
+        let mut scenario = carriers.remove(listed);
+        let Self { cell, ues, downlink, indicators, uplink, .. } = &mut scenario;
+        *downlink = downlink::schedule::check_entries(&settings.downlink, cell, ues)?;
+        *indicators = downlink::indicator::check_indicators(&settings.phich, cell)?;
+        *uplink = uplink::check_entries(&settings.uplink, downlink, cell, ues)?;
+        if alone.is_none() {
+            scenario.secondary = carriers;
+        }
+        Ok(scenario)
+    }
+
+    /// How many carriers it has, from 1 to [`MAX_CARRIERS`].
+    pub fn carriers(&self) -> usize {
+        1 + self.secondary.len()
+    }
+
+    /// One carrier, with the UEs as they are configured there. Carrier 0 is this scenario itself.
+    /// Panics if there is no such carrier.
+    pub fn carrier(&self, index: usize) -> &Self {
+        index.checked_sub(1).map_or(self, |index| &self.secondary[index])
     }
 
     /// The cell.

@@ -2,12 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Feedback;
+use super::capabilities::{Capabilities, CapabilitySettings};
 use super::cell::{CellConfig, KnownCfi, OneOrMany};
 use super::csi::{Csi, CsiSettings};
 use super::downlink::csi_rs::{PoweredSettings, SilentSettings};
 use super::downlink::reliability::RepetitionSettings;
 use super::downlink::spdcch::SetSettings;
 use super::downlink::{GrantOptions, UeDownlink};
+use super::feedback::FeedbackSettings;
 use super::key::{Checked, Key};
 use super::power::{Power, PowerSettings};
 use super::sps::{Sps, SpsSettings};
@@ -27,20 +30,20 @@ const MAX_DELAY: u64 = 240;
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct UeSettings {
-    rnti: Option<i64>,
-    dl_tti: Option<String>,
-    ul_tti: Option<String>,
-    processing: Option<String>,
+    pub(super) rnti: Option<i64>,
+    pub(super) dl_tti: Option<String>,
+    pub(super) ul_tti: Option<String>,
+    pub(super) processing: Option<String>,
     pub(super) rx_antennas: Option<i64>,
     pub(super) dl_mcs: Option<i64>,
-    ul_mcs: Option<i64>,
-    distance_m: Option<f64>,
-    gain_db: Option<f64>,
-    preamble: Option<i64>,
+    pub(super) ul_mcs: Option<i64>,
+    pub(super) distance_m: Option<f64>,
+    pub(super) gain_db: Option<f64>,
+    pub(super) preamble: Option<i64>,
     pub(super) tm: Option<i64>,
     pub(super) tm_mbsfn: Option<i64>,
-    ul_tm: Option<i64>,
-    ul_ports: Option<i64>,
+    pub(super) ul_tm: Option<i64>,
+    pub(super) ul_ports: Option<i64>,
     pub(super) legacy_tm: Option<i64>,
     pub(super) legacy_ul_tm: Option<i64>,
     pub(super) allocation_type: Option<i64>,
@@ -67,15 +70,21 @@ pub(crate) struct UeSettings {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) zp_csi_rs: Vec<SilentSettings>,
     pub(super) repetitions: Option<RepetitionSettings>,
-    srs: Option<SrsSettings>,
-    aperiodic_srs: Option<SrsSettings>,
-    pucch: Option<PucchSettings>,
-    spucch: Option<SpucchSettings>,
-    spusch: Option<SpuschSettings>,
-    pusch: Option<PuschSettings>,
-    csi: Option<CsiSettings>,
-    power: Option<PowerSettings>,
-    sps: Option<SpsSettings>,
+    pub(super) srs: Option<SrsSettings>,
+    pub(super) aperiodic_srs: Option<SrsSettings>,
+    pub(super) pucch: Option<PucchSettings>,
+    pub(super) spucch: Option<SpucchSettings>,
+    pub(super) spusch: Option<SpuschSettings>,
+    pub(super) pusch: Option<PuschSettings>,
+    pub(super) csi: Option<CsiSettings>,
+    pub(super) power: Option<PowerSettings>,
+    pub(super) sps: Option<SpsSettings>,
+    pub(super) subframe_share: Option<f64>,
+    pub(super) fallback_share: Option<f64>,
+    pub(super) feedback: Option<FeedbackSettings>,
+    pub(super) capabilities: Option<CapabilitySettings>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) scell: Vec<Self>,
 }
 
 /// A checked `[[ue]]` table.
@@ -103,6 +112,13 @@ pub struct UeConfig {
     pub(crate) csi: Option<Csi>,
     pub(crate) power: Option<Power>,
     pub(crate) sps: Option<Sps>,
+    pub(crate) feedback: Feedback,
+    pub(crate) capabilities: Capabilities,
+    /// The share of subframes in which the scheduler adds 1 ms TTIs to its short ones.
+    pub(crate) subframe_share: f32,
+    /// The share of its 1 ms DCIs that the scheduler sends in the common search space.
+    pub(crate) fallback_share: f32,
+    pub(super) uses_subframes: bool,
 }
 
 impl UeConfig {
@@ -119,6 +135,11 @@ impl UeConfig {
     /// The length of its uplink TTIs.
     pub fn ul_tti(&self) -> TtiLength {
         self.ul_tti
+    }
+
+    /// Whether it may be scheduled with 1 ms TTIs on this carrier or another of its PUCCH group.
+    pub fn uses_subframes(&self) -> bool {
+        self.uses_subframes
     }
 
     /// Its downlink transmission mode.
@@ -160,7 +181,7 @@ impl UeConfig {
 impl UeSettings {
     /// `index` is the UE's place in the scenario, from which default resources follow.
     pub fn check(&self, index: usize, cell: &CellConfig, known_cfi: KnownCfi) -> Checked<UeConfig> {
-        let key = Key::root("ue").item(index);
+        let key = cell.ue_key(index);
         let rnti = key.at("rnti").required(self.rnti, "1 to 65523")?;
         let rnti = key.at("rnti").range(rnti, 1..=65523)? as u16;
         let (dl_tti, ul_tti) = self.tti_lengths(&key, cell)?;
@@ -183,6 +204,12 @@ impl UeSettings {
                 .map(|table| table.check(&key.at(name), cell, ul_ports, aperiodic))
                 .transpose()
         };
+        let feedback = self.feedback.clone().unwrap_or_default();
+        let feedback = feedback.check(&key.at("feedback"), cell, ul_tti)?;
+        let capabilities = self.capabilities.clone().unwrap_or_default();
+        let (joint_decoding, skip_downlink) =
+            capabilities.downlink(&key.at("capabilities"), dl_tti)?;
+        let share = |name, share: Option<f64>| key.at(name).real(share.unwrap_or(0.0), 0.0..=1.0);
         let mut ue = UeConfig {
             distance_m: key.at("distance_m").real(self.distance_m.unwrap_or(30.0), 0.0..=100e3)?,
             gain_db: key.at("gain_db").real(self.gain_db.unwrap_or(0.0), -60.0..=60.0)?,
@@ -200,6 +227,8 @@ impl UeSettings {
             stated_rx_antennas: rx_antennas.transpose()?,
             downlink: UeDownlink {
                 known_cfi,
+                joint_decoding,
+                skip_downlink,
                 ..self.check_downlink(&key, cell, (rnti, dl_tti), grants)?
             },
             ul_tm,
@@ -211,7 +240,13 @@ impl UeSettings {
             csi: None,
             power: None,
             sps: None,
+            feedback,
+            capabilities: capabilities.uplink(&key.at("capabilities"), ul_tti)?,
+            subframe_share: share("subframe_share", self.subframe_share)? as f32,
+            fallback_share: share("fallback_share", self.fallback_share)? as f32,
+            uses_subframes: dl_tti == TtiLength::Subframe || self.subframe_share.is_some(),
         };
+        self.check_shares(&key, &ue)?;
         ue.csi =
             self.csi.as_ref().map(|csi| csi.check(&key.at("csi"), cell, &mut ue)).transpose()?;
         ue.sps =
@@ -222,6 +257,20 @@ impl UeSettings {
             .map(|power| power.check(&key.at("power"), cell, &mut ue))
             .transpose()?;
         Ok(ue)
+    }
+
+    fn check_shares(&self, key: &Key, ue: &UeConfig) -> Checked<()> {
+        let is_short = ue.dl_tti() != TtiLength::Subframe;
+        if let Some(share) = self.subframe_share.filter(|_| !is_short || !ue.timeline.is_standard())
+        {
+            let reason = "needs dl_tti = \"subslot\" or \"slot\", and standard processing";
+            return Err(key.at("subframe_share").invalid(share, reason));
+        }
+        if let Some(share) = self.fallback_share.filter(|_| !ue.uses_subframes) {
+            let reason = "needs dl_tti = \"subframe\", or subframe_share";
+            return Err(key.at("fallback_share").invalid(share, reason));
+        }
+        Ok(())
     }
 
     /// The combinations of ShortTTI-r15 (TS 36.331), or 1 ms both ways.

@@ -38,6 +38,10 @@ impl ControlSettings {
         let common = key
             .at("search_space")
             .word(self.search_space.as_deref(), &spaces[usize::from(ue.is_none())..])?;
+        if common && !cell.is_primary() {
+            let reason = "only the primary carrier has one (TS 36.213 §9.1.1); allowed: \"ue\"";
+            return Err(key.at("search_space").invalid("common", reason));
+        }
         if common && tti.length() != TtiLength::Subframe {
             return Err(key
                 .at("search_space")

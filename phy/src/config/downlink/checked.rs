@@ -41,6 +41,10 @@ pub(crate) struct UeDownlink {
     pub reuse_bits: [usize; 2],
     /// N_soft.
     pub soft_bits: usize,
+    /// Whether it decodes a 1 ms PDSCH and a short one in the same subframe.
+    pub joint_decoding: bool,
+    /// W_DL: after a short assignment, the 1 ms blocks of this many subframes go undecoded.
+    pub skip_downlink: usize,
 }
 
 impl UeDownlink {
@@ -65,6 +69,8 @@ impl UeDownlink {
             sets: Vec::new(),
             reuse_bits: [0; 2],
             soft_bits: SOFT_BITS[4],
+            joint_decoding: true,
+            skip_downlink: 0,
         }
     }
 

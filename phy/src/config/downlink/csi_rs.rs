@@ -58,13 +58,13 @@ pub(super) fn check(
 }
 
 /// What the cell sends: each resource with power once, however many UEs list it.
-pub(crate) fn of_cell(ues: &[UeConfig]) -> Checked<Vec<CsiRs>> {
+pub(crate) fn of_cell(cell: &CellConfig, ues: &[UeConfig]) -> Checked<Vec<CsiRs>> {
     let mut sent: Vec<CsiRs> = Vec::new();
     for (number, ue) in ues.iter().enumerate() {
         let powered = ue.downlink.csi_rs.iter().filter(|one| one.scrambling_id.is_some());
         for (index, resource) in powered.enumerate() {
             if sent.iter().any(|other| other.collides_with(resource)) {
-                let key = Key::root("ue").item(number).at("csi_rs").item(index).at("config");
+                let key = cell.ue_key(number).at("csi_rs").item(index).at("config");
                 let reason = "shares resource elements with a different CSI-RS of the cell";
                 return Err(key.invalid(resource.config, reason));
             }
@@ -83,7 +83,7 @@ impl PoweredSettings {
         if ports > cell.antennas {
             return Err(key
                 .at("ports")
-                .invalid(ports, format_args!("needs cell.antennas = {ports} or more")));
+                .invalid(ports, format_args!("needs {}.antennas = {ports} or more", cell.key())));
         }
         let config = key.at("config").required(self.config, "0 to 19")?;
         let id = self.scrambling_id.unwrap_or(cell.carrier.id.get().into());

@@ -52,10 +52,13 @@ impl UeSettings {
         let (tm, ports) = (key.at("tm"), cell.carrier.ports);
         let mode = tm.one_of(self.tm.unwrap_or(ports.min(2) as i64), &[1, 2, 3, 4, 6, 8, 9, 10])?;
         let refusal = match mode {
-            1 if ports > 1 => {
-                tm.invalid(mode, "needs cell.ports = 1 (TS 36.211 §6.4); with more, use 2")
+            1 if ports > 1 => tm.invalid(
+                mode,
+                format_args!("needs {}.ports = 1 (TS 36.211 §6.4); with more, use 2", cell.key()),
+            ),
+            2..=6 if ports == 1 => {
+                tm.invalid(mode, format_args!("needs {}.ports = 2 or 4", cell.key()))
             }
-            2..=6 if ports == 1 => tm.invalid(mode, "needs cell.ports = 2 or 4"),
             3.. if length == TtiLength::Subframe => {
                 tm.not_built(mode, "1, 2 with dl_tti = \"subframe\"")
             }
@@ -107,13 +110,17 @@ impl UeSettings {
         let table = key.at("dmrs_diversity").word(self.dmrs_diversity.as_deref(), &tables)?;
         let semi_open_loop = self.semi_open_loop == Some(true);
         if semi_open_loop && cell.antennas < 2 {
-            return Err(key.at("semi_open_loop").invalid(true, "needs cell.antennas = 2 or more"));
+            return Err(key
+                .at("semi_open_loop")
+                .invalid(true, format_args!("needs {}.antennas = 2 or more", cell.key())));
         }
         let precoders = [("identity", false), ("random", true)];
         let random_precoder =
             key.at("dmrs_precoder").word(self.dmrs_precoder.as_deref(), &precoders)?;
         if random_precoder && !matches!(cell.antennas, 2 | 4) {
-            return Err(key.at("dmrs_precoder").invalid("random", "needs cell.antennas = 2 or 4"));
+            return Err(key
+                .at("dmrs_precoder")
+                .invalid("random", format_args!("needs {}.antennas = 2 or 4", cell.key())));
         }
         let ids = self.dmrs_scrambling_ids.as_ref();
         let ids =

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::config::Scenario;
 use crate::config::key::{Checked, Key};
-use crate::config::{CellConfig, UeConfig};
 use crate::time::Subframe;
 use crate::uplink::prach::{self, Prach};
 use crate::uplink::pusch_prbs;
@@ -26,6 +26,11 @@ pub(crate) struct Access {
 }
 
 impl Access {
+    /// That of a secondary carrier.
+    pub fn without_prach(self) -> Self {
+        Self { prach: Prach::default(), ..self }
+    }
+
     /// The subframes in which a preamble of subframe `sent` is answered (TS 36.321 §5.1.4, with an
     /// ra-ResponseWindowSize of 10).
     pub fn window(&self, sent: Subframe) -> std::ops::Range<Subframe> {
@@ -41,7 +46,8 @@ impl Access {
 impl PrachSettings {
     /// The defaults keep clear of the UEs' RNTIs and control resources, and reach as far as their
     /// timelines do.
-    pub fn check(&self, cell: &CellConfig, ues: &[UeConfig]) -> Checked<Access> {
+    pub fn check(&self, carriers: &[Scenario]) -> Checked<Access> {
+        let Scenario { cell, ues, .. } = &carriers[0];
         let key = Key::root("cell").at("prach");
         let subframes_of = |index| Prach::subframes_of(index, cell.tdd);
         // TS 36.321 Table 7.1-1.
@@ -92,7 +98,7 @@ impl PrachSettings {
                 .find(|&zone| Prach { zone, ..prach }.reach() >= furthest)
                 .unwrap_or(0),
         };
-        let slow = ues.iter().filter(|ue| !ue.timeline.is_standard());
+        let slow = carriers.iter().flat_map(|one| &one.ues).filter(|ue| !ue.timeline.is_standard());
         Ok(Access {
             prach,
             slack: slow.map(|ue| ue.timeline.subslots().div_ceil(6)).max().unwrap_or(0),

@@ -6,7 +6,7 @@
 use std::iter::zip;
 
 use super::EntrySettings;
-use crate::config::{CellConfig, UeConfig};
+use crate::config::{CellConfig, Scenario, UeConfig};
 use crate::time::TtiLength;
 use crate::uplink::pucch::{Group, Ports, Resource, Set, resources};
 use crate::uplink::uci::{CRC_BITS, Code};
@@ -97,7 +97,11 @@ impl Band {
 }
 
 /// Completes every UE, as far as its TTI lengths and the scenario's `entries` call for.
-pub(crate) fn assign_control(cell: &CellConfig, ues: &mut [UeConfig], entries: &[EntrySettings]) {
+pub(crate) fn assign_control(carriers: &mut [Scenario], index: usize, entries: &[EntrySettings]) {
+    let Scenario { cell, ues, .. } = &mut carriers[index];
+    if !cell.has_pucch() {
+        return;
+    }
     let needs: Vec<_> = ues.iter().map(|ue| Needs::of(cell, ue, entries)).collect();
     assign_format2(cell, ues, &needs);
     let mut band = Band::without(cell, ues);

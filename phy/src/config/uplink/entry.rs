@@ -103,6 +103,13 @@ impl EntrySettings {
         let name =
             key.at("channel").required(self.channel.as_deref(), format_args!("{names:?}"))?;
         let name = key.at("channel").word(Some(name), &names.map(|name| (name, name)))?;
+        let is_control = name.ends_with("pucch");
+        if !cell.has_uplink
+            || is_control && !cell.has_pucch()
+            || name == "prach" && !cell.is_primary()
+        {
+            return Err(key.at("channel").invalid(name, format_args!("{} has none", cell.key())));
+        }
         if names[4..].contains(&name) {
             let sizes =
                 [self.harq_ack_bits, self.ri_bits, self.cqi_bits].iter().any(Option::is_some);
@@ -122,7 +129,7 @@ impl EntrySettings {
                 signal_entry::check(key, cell, ue, self.subframe(key, cell)?, channel)?,
             ));
         }
-        let (is_short, is_control) = (name.starts_with('s'), name.ends_with("pucch"));
+        let is_short = name.starts_with('s');
         if is_short && ue.ul_tti == TtiLength::Subframe {
             return Err(key.at("channel").invalid(name, "needs a UE with short TTIs"));
         }

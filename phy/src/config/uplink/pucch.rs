@@ -13,14 +13,15 @@ use crate::uplink::pucch::{Resource, SrPeriod};
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct PucchSettings {
     n1_offset: Option<i64>,
+    n1_offset_shortened: Option<i64>,
     n2: Option<i64>,
     n3: Option<Vec<i64>>,
-    sr: Option<SrSettings>,
+    pub(in crate::config) sr: Option<SrSettings>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
-struct SrSettings {
+pub(in crate::config) struct SrSettings {
     config_index: Option<i64>,
     n1: Option<i64>,
 }
@@ -30,6 +31,8 @@ struct SrSettings {
 pub(crate) struct Pucch {
     /// N_PUCCH^(1), to which the DCI's first CCE is added.
     pub harq_ack_offset: Option<usize>,
+    /// n1PUCCH-AN-SPT, which takes its place at n+3.
+    pub shortened_offset: Option<usize>,
     pub sr: Option<Resource>,
     pub sr_period: SrPeriod,
     pub format2: Option<Resource>,
@@ -39,7 +42,9 @@ pub(crate) struct Pucch {
 impl PucchSettings {
     pub fn check(&self, key: &Key, cell: &CellConfig) -> Checked<Pucch> {
         let covered = |key: Key, index| resource(&key, cell, Resource::Covered, index, 2047);
-        self.n1_offset.map(|index| covered(key.at("n1_offset"), index)).transpose()?;
+        let offset = |name, index: Option<i64>| {
+            index.map(|index| covered(key.at(name), index).map(|_| index as usize)).transpose()
+        };
         let format2 = |index| match cell.uplink.format2_resources().checked_sub(1) {
             Some(highest) => resource(&key.at("n2"), cell, Resource::Format2, index, highest),
             None => {
@@ -61,7 +66,8 @@ impl PucchSettings {
         }
         let sr = self.sr.clone().unwrap_or_default();
         Ok(Pucch {
-            harq_ack_offset: self.n1_offset.map(|index| index as usize),
+            harq_ack_offset: offset("n1_offset", self.n1_offset)?,
+            shortened_offset: offset("n1_offset_shortened", self.n1_offset_shortened)?,
             sr: sr.n1.map(|index| covered(key.at("sr").at("n1"), index)).transpose()?,
             sr_period: sr_period(&key.at("sr"), sr.config_index, TtiLength::Subframe, 0)?,
             format2: self.n2.map(format2).transpose()?,

@@ -17,13 +17,13 @@ pub(crate) struct SpucchSettings {
     two_ports_format1: Option<bool>,
     two_ports_format3: Option<bool>,
     virtual_cell_id: Option<i64>,
-    sr: Option<SrSettings>,
+    pub(in crate::config) sr: Option<SrSettings>,
     set: Option<Vec<SetSettings>>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
-struct SrSettings {
+pub(in crate::config) struct SrSettings {
     config_index: Option<i64>,
     n1_subslot: Option<Vec<i64>>,
     n1_slot_hopping: Option<i64>,

@@ -30,7 +30,9 @@ impl SrsSettings {
         aperiodic: bool,
     ) -> Checked<Resource> {
         let sounding = &cell.uplink.sounding;
-        let tree = sounding.tree().ok_or_else(|| key.error("needs cell.uplink.srs"))?;
+        let tree = sounding
+            .tree()
+            .ok_or_else(|| key.error(format_args!("needs {}.uplink.srs", cell.key())))?;
         if let Some(value) = self.hopping_bandwidth.filter(|_| aperiodic) {
             return Err(key
                 .at("hopping_bandwidth")
