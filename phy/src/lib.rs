@@ -20,4 +20,5 @@ mod transport;
 pub use carrier::{
     Bandwidth, Carrier, CellId, CyclicPrefix, Duplex, Numerology, PhichDuration, PhichResource,
 };
+pub use mac::{Headroom, Margin};
 pub use sync::DetectedCell;

@@ -3,7 +3,7 @@
 use stti_dsp::Complex32;
 
 use super::Direction;
-use crate::mac::Pdu;
+use crate::mac::{Elements, Pdu};
 use crate::procedure::HARQ_PROCESSES;
 use crate::time::Tti;
 use crate::{downlink, uplink};
@@ -151,7 +151,8 @@ pub trait Host {
 
 /// Makes `block` a MAC PDU with what data the host has, and any timing advance `command`.
 pub(super) fn fill_block(host: &mut dyn Host, id: BlockId, command: Option<u8>, block: &mut [u8]) {
-    let Pdu { data, .. } = Pdu::write(block, command, host.backlog(id.rnti));
+    let wanted = Elements { timing_advance: command, ..Elements::default() };
+    let Pdu { data, .. } = Pdu::write(block, Direction::Downlink, &wanted, host.backlog(id.rnti));
     if !data.is_empty() {
         host.fill(id, &mut block[data]);
     }
@@ -159,9 +160,9 @@ pub(super) fn fill_block(host: &mut dyn Host, id: BlockId, command: Option<u8>, 
 
 /// Hands the data of a MAC PDU to the host, and returns any timing advance command.
 pub(super) fn deliver_block(host: &mut dyn Host, id: BlockId, block: &[u8]) -> Option<u8> {
-    let Pdu { timing_advance, data } = Pdu::read(block)?;
+    let Pdu { elements, data } = Pdu::read(block, Direction::Downlink)?;
     if !data.is_empty() {
         host.event(Event::Delivered { block: id, payload: &block[data] });
     }
-    timing_advance
+    elements.timing_advance
 }

@@ -6,7 +6,7 @@ use super::{Channel, Content, Occasion, Refusal, pucch, pusch, srs};
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
 
-/// Maps a UE's transmissions, in the order of time, at unit power per element.
+/// Maps a UE's transmissions, in the order of time.
 #[derive(Clone, Debug)]
 pub(crate) struct Transmitter {
     level: SimdLevel,
@@ -23,10 +23,22 @@ impl Transmitter {
         Self { level, cell: cell.clone(), ue: ue.clone(), pucch, pusch }
     }
 
-    /// Adds `content` to the grid of the occasion's subframe, up to [`Occasion::last_symbol`]. Nothing
-    /// is added for a negative SR alone, or if the occasion is refused.
+    /// [`Self::map_at`] unit power per element.
     pub fn map(
         &mut self,
+        occasion: &Occasion,
+        content: &Content,
+        grid: &mut Grid,
+    ) -> Result<(), Refusal> {
+        self.map_at(1.0, occasion, content, grid)
+    }
+
+    /// Adds `content` to the grid of the occasion's subframe, up to [`Occasion::last_symbol`]. Nothing
+    /// is added for a negative SR alone, or if the occasion is refused. The antennas share the
+    /// `amplitude` of an element (TS 36.213 §5.1).
+    pub fn map_at(
+        &mut self,
+        amplitude: f32,
         occasion: &Occasion,
         content: &Content,
         grid: &mut Grid,
@@ -39,16 +51,16 @@ impl Transmitter {
             Channel::Srs { aperiodic } => {
                 ue.srs
                     .resource(aperiodic)
-                    .inspect(|one| srs::map(*level, one, occasion.tti.subframe(), grid));
+                    .inspect(|one| srs::map(*level, one, occasion.tti.subframe(), amplitude, grid));
                 Ok(())
             }
             Channel::Pusch { .. } if content.sr => Err(pucch::Refusal::NoSrOpportunity.into()),
-            Channel::Pusch { .. } => Ok(pusch.map(cell, ue, occasion, content, grid)?),
+            Channel::Pusch { .. } => Ok(pusch.map(cell, ue, occasion, content, amplitude, grid)?),
             Channel::Pucch { .. } if is_empty => Ok(()),
             Channel::Pucch { .. } if pusch.sharing().promised_in(occasion.tti) => {
                 Err(pusch::Refusal::DmrsPromised.into())
             }
-            Channel::Pucch { .. } => Ok(pucch.map(cell, ue, occasion, content, grid)?),
+            Channel::Pucch { .. } => Ok(pucch.map(cell, ue, occasion, content, amplitude, grid)?),
         }
     }
 }

@@ -157,7 +157,7 @@ impl Answerer {
         self.processes.iter_mut().for_each(|process| process.block = None);
         self.ttis_without_grant = 0;
         let block = self.processes[0].payload.get_mut(..pusch.block_bits / 8)?;
-        Pdu::write(block, None, 0);
+        Pdu::write(block, crate::station::Direction::Downlink, &Default::default(), 0);
         let occasion = Occasion::new(
             tti,
             self.ue.rnti,

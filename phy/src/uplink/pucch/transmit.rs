@@ -30,6 +30,7 @@ impl Transmitter {
         ue: &UeConfig,
         occasion: &Occasion,
         content: &Content,
+        amplitude: f32,
         grid: &mut Grid,
     ) -> Result<(), Refusal> {
         let context = Context { level: self.level, cell, ue, tti: occasion.tti };
@@ -47,7 +48,7 @@ impl Transmitter {
             }
         };
 
-        let gain = (signal.ports().len() as f32).sqrt().recip();
+        let gain = amplitude / (signal.ports().len() as f32).sqrt();
         let mut values = [Complex32::ZERO; MAX_WIDTH];
         for (port, &resource) in signal.ports().iter().enumerate() {
             for layout in Layout::all(cell, ue, occasion.tti, resource) {

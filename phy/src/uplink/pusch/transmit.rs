@@ -58,6 +58,7 @@ impl Transmitter {
         ue: &UeConfig,
         occasion: &Occasion,
         content: &Content,
+        amplitude: f32,
         grid: &mut Grid,
     ) -> Result<(), Refusal> {
         let pusch = &Transmission::of(cell, ue, occasion)?;
@@ -70,7 +71,7 @@ impl Transmitter {
             return Err(Refusal::ControlBits);
         }
         if self.sharing.admit(pusch)? {
-            self.map_dmrs(pusch, grid);
+            self.map_dmrs(pusch, amplitude, grid);
         }
         self.modulate(pusch, &Multiplex::of(pusch, occasion), content);
 
@@ -81,7 +82,8 @@ impl Transmitter {
             let mut send = |layer, values: &mut [Complex32]| {
                 self.transform.transform(values);
                 for (port, weight) in pusch.precoder.ports(layer) {
-                    add(&mut grid.row_mut(port, symbol)[pusch.subcarriers()], weight, values);
+                    let row = &mut grid.row_mut(port, symbol)[pusch.subcarriers()];
+                    add(row, weight * amplitude, values);
                 }
             };
             if layers == 1 {
@@ -96,7 +98,7 @@ impl Transmitter {
     }
 
     /// §5.5.2.1.2. Each layer is put on its comb and then precoded.
-    fn map_dmrs(&mut self, pusch: &Transmission, grid: &mut Grid) {
+    fn map_dmrs(&mut self, pusch: &Transmission, amplitude: f32, grid: &mut Grid) {
         let width = pusch.subcarriers().len();
         for (slot, symbol) in pusch.dmrs.symbols().enumerate() {
             for layer in 0..pusch.layers {
@@ -104,8 +106,8 @@ impl Transmitter {
                 let values = &mut self.symbols[..if comb.is_some() { width / 2 } else { width }];
                 base_sequence::generate(self.level, sequence, values);
                 for (port, weight) in pusch.precoder.ports(layer) {
-                    let (row, weight) =
-                        (&mut grid.row_mut(port, symbol)[pusch.subcarriers()], weight * gain);
+                    let row = &mut grid.row_mut(port, symbol)[pusch.subcarriers()];
+                    let weight = weight * (gain * amplitude);
                     match comb {
                         None => add(row, weight, values),
                         Some(comb) => zip(row.chunks_exact_mut(2), &*values)

@@ -40,10 +40,11 @@ pub(in crate::uplink) fn map(
     level: SimdLevel,
     resource: &Resource,
     subframe: Subframe,
+    amplitude: f32,
     grid: &mut Grid,
 ) {
     let (mut buffer, amplitude) =
-        ([Complex32::ZERO; MAX_LENGTH], (resource.ports as f32).sqrt().recip());
+        ([Complex32::ZERO; MAX_LENGTH], amplitude / (resource.ports as f32).sqrt());
     for instance in resource.instances(subframe) {
         for port in 0..resource.ports {
             let (values, first) =
