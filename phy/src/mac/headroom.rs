@@ -2,9 +2,10 @@
 
 use arrayvec::ArrayVec;
 
-const CARRIERS: usize = 5;
+use crate::config::MAX_CARRIERS;
+
 /// The bitmap, and two bytes for each carrier and each PUCCH group.
-const MAX_BYTES: usize = 1 + 2 * (CARRIERS + 2);
+const MAX_BYTES: usize = 1 + 2 * (MAX_CARRIERS + 2);
 /// The V bit: the value is that of a reference format, and no P_CMAX,c follows.
 const VIRTUAL: u8 = 0x40;
 /// What level 0 of each six-bit field stands for (TS 36.133 §9.1.8.4, §9.6.1).
@@ -28,7 +29,7 @@ pub struct Headroom {
     /// A plain report has one value, in `shared[0]`: that of the carrier which it travels on.
     pub extended: bool,
     /// Type 1, of the PUSCH, by carrier.
-    pub shared: [Option<Margin>; CARRIERS],
+    pub shared: [Option<Margin>; MAX_CARRIERS],
     /// Type 2, of PUSCH and PUCCH together, by PUCCH group.
     pub combined: [Option<Margin>; 2],
 }
@@ -68,7 +69,7 @@ impl Headroom {
         if !self.extended {
             return self.shared[0].iter().map(|margin| margin.level()).collect();
         }
-        let secondaries = (1..CARRIERS).filter(|&carrier| self.shared[carrier].is_some());
+        let secondaries = (1..MAX_CARRIERS).filter(|&carrier| self.shared[carrier].is_some());
         let mut bytes = ArrayVec::new();
         bytes.push(secondaries.map(|carrier| 1 << carrier).sum());
         for margin in self.combined.iter().chain(&self.shared).flatten() {
@@ -87,14 +88,14 @@ impl Headroom {
     /// The values that the bitmap does not account for are those of type 2.
     pub(super) fn read_extended(element: &[u8]) -> Option<Self> {
         let mut bytes = element.iter().copied();
-        let present = bytes.next().filter(|bitmap| bitmap >> CARRIERS == 0)? | 1;
-        let mut margins = ArrayVec::<_, { CARRIERS + 2 }>::new();
+        let present = bytes.next().filter(|bitmap| bitmap >> MAX_CARRIERS == 0)? | 1;
+        let mut margins = ArrayVec::<_, { MAX_CARRIERS + 2 }>::new();
         while let Some(level) = bytes.next() {
             let max_power = if level & VIRTUAL == 0 { Some(bytes.next()?) } else { None };
             margins.try_push(Margin::from_levels(level, max_power)).ok()?;
         }
         let mut report = Self { extended: true, ..Self::default() };
-        for carrier in (0..CARRIERS).rev().filter(|carrier| present >> carrier & 1 == 1) {
+        for carrier in (0..MAX_CARRIERS).rev().filter(|carrier| present >> carrier & 1 == 1) {
             report.shared[carrier] = Some(margins.pop()?);
         }
         for (group, margin) in margins.into_iter().enumerate() {
