@@ -53,6 +53,16 @@ impl TtiLength {
             Self::Subframe => 1,
         }
     }
+
+    /// How many subslots it lasts.
+    pub(crate) fn subslots(self) -> u64 {
+        6 / self.per_subframe() as u64
+    }
+
+    /// The TTIs of frame 0.
+    pub(crate) fn frame(self) -> impl Iterator<Item = Tti> {
+        (0..10 * self.per_subframe()).map(move |index| Tti::new(Subframe(0), self, index))
+    }
 }
 
 impl fmt::Display for TtiLength {
@@ -98,6 +108,21 @@ impl Tti {
         self.count
     }
 
+    /// Its number within the frame.
+    pub(crate) fn number(self) -> u64 {
+        self.count % (10 * self.length.per_subframe() as u64)
+    }
+
+    /// The counts of the subslots that it covers.
+    pub(crate) fn subslots(self) -> Range<u64> {
+        self.count * self.length.subslots()..(self.count + 1) * self.length.subslots()
+    }
+
+    /// The first TTI of `length` that does not start before it.
+    pub(crate) fn first_from(self, length: TtiLength) -> Self {
+        Self { length, count: self.subslots().start.div_ceil(length.subslots()) }
+    }
+
     /// The TTI of the same length `count` later.
     #[must_use]
     pub fn after(self, count: u64) -> Self {
@@ -132,6 +157,12 @@ impl Tti {
             TtiLength::Subframe => &[0, 14],
         };
         borders[self.index()]..borders[self.index() + 1]
+    }
+}
+
+impl From<Subframe> for Tti {
+    fn from(subframe: Subframe) -> Self {
+        Self::new(subframe, TtiLength::Subframe, 0)
     }
 }
 

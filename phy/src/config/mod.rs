@@ -12,6 +12,7 @@ pub(crate) mod key;
 pub(crate) mod power;
 mod secondary;
 pub(crate) mod sps;
+mod timeline;
 mod ue;
 pub(crate) mod uplink;
 

@@ -115,6 +115,8 @@ impl UeSettings {
                 mcs_table, legacy_mcs_table, tbs_index_alt, max_layers, dmrs_diversity,
                 semi_open_loop, dmrs_scrambling_ids, dmrs_precoder, wideband_prg, pdcch_candidates,
                 l1_reuse, repetitions, csi, feedback, subframe_share;
+            inherit if same_length => legacy_processing;
+            inherit if same_length && own.processing.is_none() => timeline_set;
             inherit_list if same_length => spdcch_set;
             inherit if same_length && cell.has_uplink => spusch;
             inherit if false => pucch, spucch, sps, fallback_share;

@@ -14,6 +14,7 @@ use super::feedback::FeedbackSettings;
 use super::key::{Checked, Key};
 use super::power::{Power, PowerSettings};
 use super::sps::{Sps, SpsSettings};
+use super::timeline::Timelines;
 use super::uplink::{
     Pucch, PucchSettings, PuschSettings, Spucch, SpucchSettings, Spusch, SpuschSettings,
     SrsSettings,
@@ -24,9 +25,6 @@ use crate::time::TtiLength;
 use crate::uplink::prach::PREAMBLES;
 use crate::uplink::srs::UeSounding;
 
-/// The longest non-standard timeline: 40 ms of subslots.
-const MAX_DELAY: u64 = 240;
-
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct UeSettings {
@@ -34,6 +32,8 @@ pub(crate) struct UeSettings {
     pub(super) dl_tti: Option<String>,
     pub(super) ul_tti: Option<String>,
     pub(super) processing: Option<String>,
+    pub(super) legacy_processing: Option<String>,
+    pub(super) timeline_set: Option<i64>,
     pub(super) rx_antennas: Option<i64>,
     pub(super) dl_mcs: Option<i64>,
     pub(super) ul_mcs: Option<i64>,
@@ -92,7 +92,11 @@ pub(crate) struct UeSettings {
 pub struct UeConfig {
     pub(crate) rnti: u16,
     pub(crate) ul_tti: TtiLength,
+    /// With its own TTI lengths.
     pub(crate) timeline: Timeline,
+    /// With 1 ms TTIs: n+4, and n+3 if it has shortened processing.
+    pub(crate) fallback: Timeline,
+    pub(crate) shortened: Option<Timeline>,
     /// As far as the scenario says.
     pub(crate) stated_rx_antennas: Option<usize>,
     pub(crate) downlink: UeDownlink,
@@ -191,6 +195,8 @@ impl UeSettings {
         let spucch = self.spucch.clone().unwrap_or_default();
         let pusch = self.pusch.clone().unwrap_or_default();
         let spusch = self.spusch.clone().unwrap_or_default().check(&key, cell, ul_tti, &pusch)?;
+        let Timelines { timeline, fallback, shortened } =
+            self.check_timelines(&key, cell, (dl_tti, ul_tti), spusch.uppts_symbols.is_some())?;
         let grants = GrantOptions {
             tti_length: ul_tti,
             ports: ul_ports,
@@ -223,7 +229,9 @@ impl UeSettings {
             },
             rnti,
             ul_tti,
-            timeline: self.timeline(&key.at("processing"), dl_tti)?,
+            timeline,
+            fallback,
+            shortened,
             stated_rx_antennas: rx_antennas.transpose()?,
             downlink: UeDownlink {
                 known_cfi,
@@ -294,22 +302,5 @@ impl UeSettings {
             TtiLength::Subframe => &all[2..],
         };
         Ok((downlink, key.at("ul_tti").word(self.ul_tti.as_deref(), allowed)?))
-    }
-
-    fn timeline(&self, key: &Key, length: TtiLength) -> Checked<Timeline> {
-        let written = self.processing.as_deref().unwrap_or("n+4");
-        let delay = written.strip_prefix(['n', 'N']).filter(|rest| rest.starts_with('+'));
-        match delay.and_then(|delay| delay.parse().ok()) {
-            Some(3) if length == TtiLength::Subframe => Err(key.not_built(written, "\"n+4\"")),
-            Some(delay @ 4..=MAX_DELAY) => Ok(Timeline::new(length, delay)),
-            _ => {
-                let standard = if length == TtiLength::Subslot {
-                    "\"n+4\", \"n+6\", \"n+8\""
-                } else {
-                    "\"n+4\""
-                };
-                Err(key.invalid(written, format_args!("allowed: {standard}, or a longer non-standard \"n+K\" up to K = {MAX_DELAY}")))
-            }
-        }
     }
 }

@@ -14,7 +14,7 @@ const TIMER: u64 = 1280;
 /// A UE's N_TA, in units of T_s.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Advance {
-    timeline: Timeline,
+    limit: usize,
     value: usize,
     /// What it becomes at the start of a subframe.
     next: Option<(Subframe, usize)>,
@@ -25,19 +25,19 @@ impl Advance {
     /// From a random access response in subframe `heard`.
     pub fn new(timeline: Timeline, command: usize, heard: Subframe) -> Self {
         Self {
-            timeline,
+            limit: timeline.max_advance(),
             value: (STEP * command).min(timeline.max_advance()),
             next: None,
             expiry: heard.after(TIMER),
         }
     }
 
-    /// Takes a command that came in `tti`, and returns what N_TA will be.
-    pub fn adjust(&mut self, command: u8, tti: Tti) -> usize {
+    /// Takes a command that came in `tti` on `timeline`, and returns what N_TA will be.
+    pub fn adjust(&mut self, command: u8, timeline: Timeline, tti: Tti) -> usize {
         let latest = self.next.map_or(self.value, |(_, value)| value);
         let value = (latest + STEP * usize::from(command)).saturating_sub(STEP * usize::from(STAY));
-        let value = value.min(self.timeline.max_advance());
-        (self.value, self.next) = (latest, Some((self.timeline.advance_applies(tti), value)));
+        let value = value.min(self.limit);
+        (self.value, self.next) = (latest, Some((timeline.advance_applies(tti), value)));
         self.expiry = tti.subframe().after(TIMER);
         value
     }
@@ -110,10 +110,11 @@ mod tests {
             (TtiLength::Slot, 4, 0, 14),
             (TtiLength::Slot, 4, 1, 15),
             (TtiLength::Subframe, 4, 0, 16),
+            (TtiLength::Subframe, 3, 0, 15),
         ] {
-            let timeline = Timeline::new(length, delay);
+            let timeline = Timeline::new((length, length), delay, None);
             let mut advance = Advance::new(timeline, 120, Subframe(0));
-            advance.adjust(63, Tti::new(Subframe(10), length, index));
+            advance.adjust(63, timeline, Tti::new(Subframe(10), length, index));
             let values =
                 [from - 1, from, 10 + TIMER].map(|subframe| advance.at(Subframe(subframe)));
             assert_eq!(values, [Some(1920), Some(timeline.max_advance().min(2432)), None]);

@@ -1,12 +1,7 @@
 //! What follows from each downlink TTI of a frame (TS 36.213 §7.3, §8.0, §10.1).
 
-use super::tdd;
-use crate::config::key::Key;
-use crate::config::{ConfigError, Scenario, UeConfig};
-use crate::time::{Subframe, Tti, TtiLength};
-
-/// With subslots down and slots up, a grant comes at least this many subslots ahead (§8.0).
-const SLOT_GRANT_SUBSLOTS: u64 = 12;
+use crate::config::{ConfigError, Scenario};
+use crate::time::Tti;
 
 /// One downlink TTI, and the uplink TTIs that depend on it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,35 +17,14 @@ pub struct Exchange {
 
 /// The downlink TTIs of one frame for UE number `index` of `scenario`. Panics if there is none.
 pub fn exchanges(scenario: &Scenario, index: usize) -> Result<Vec<Exchange>, ConfigError> {
-    let (ue, pattern) = (&scenario.ues[index], scenario.cell.tdd);
-    let first = Tti::new(Subframe(0), ue.dl_tti(), 0);
-    let ttis = (0..10 * ue.dl_tti().per_subframe() as u64).map(|count| first.after(count));
-    let Some(pattern) = pattern else { return Ok(ttis.map(|tti| in_fdd(ue, tti)).collect()) };
-    if !ue.timeline.is_standard() {
-        let key = Key::root("ue").item(index).at("processing");
-        return Err(key.invalid(
-            format!("n+{}", ue.timeline.delay()),
-            "has no timing in TDD; allowed: \"n+4\"",
-        ));
-    }
-    let exchange = |downlink| {
-        let mut grants: Vec<_> =
-            tdd::grants(pattern, ue.spusch.uppts_symbols.is_some(), downlink).collect();
-        grants.sort_by_key(|tti| tti.count());
-        Exchange { downlink, harq_ack: tdd::harq_ack(pattern, downlink), grants }
+    let timeline = scenario.ues[index].timeline;
+    let exchange = |downlink| Exchange {
+        downlink,
+        harq_ack: timeline.harq_ack(downlink),
+        grants: timeline.grants(downlink).to_vec(),
     };
-    Ok(ttis.map(exchange).filter(|one| one.harq_ack.is_some() || !one.grants.is_empty()).collect())
-}
-
-fn in_fdd(ue: &UeConfig, downlink: Tti) -> Exchange {
-    let answer = ue.timeline.answer(downlink);
-    if ue.ul_tti == downlink.length() {
-        return Exchange { downlink, harq_ack: Some(answer), grants: vec![answer] };
-    }
-    // The first slot that does not start before a subslot (Table 10.1-1).
-    let slot = |subslot: u64| Tti::new(Subframe(0), TtiLength::Slot, 0).after(subslot.div_ceil(3));
-    let granted = answer.count().max(downlink.count() + SLOT_GRANT_SUBSLOTS);
-    Exchange { downlink, harq_ack: Some(slot(answer.count())), grants: vec![slot(granted)] }
+    let all = timeline.downlink().frame().map(exchange);
+    Ok(all.filter(|one| one.harq_ack.is_some() || !one.grants.is_empty()).collect())
 }
 
 #[cfg(test)]

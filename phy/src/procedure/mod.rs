@@ -2,7 +2,6 @@
 
 mod alignment;
 mod frame;
-mod tdd;
 mod timing;
 
 pub(crate) use alignment::{Advance, Aligner};

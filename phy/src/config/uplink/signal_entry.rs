@@ -40,7 +40,10 @@ pub(super) fn requested(
         let (index, _) = entry
             .ue
             .zip(entry.message.filter(|message| message.dci.get(Field::SrsRequest) != 0))?;
-        let subframe = ues[index].srs.triggered(entry.tti).filter(|&subframe| subframe < end)?;
+        // Only the UE-specific search space has the field.
+        let timeline = ues[index].timeline_of(entry.tti.length(), true);
+        let subframe =
+            ues[index].srs.triggered(timeline, entry.tti).filter(|&subframe| subframe < end)?;
         let tti = Tti::new(subframe, TtiLength::Subframe, 0);
         Some((index, Occasion::new(tti, ues[index].rnti, Channel::Srs { aperiodic: true })))
     };

@@ -3,7 +3,7 @@
 use crate::config::{CellConfig, UeConfig};
 use crate::dci::Riv;
 use crate::mac::Response;
-use crate::procedure::Advance;
+use crate::procedure::{Advance, Timeline};
 use crate::time::{Subframe, Tti};
 use crate::uplink::Grant;
 use crate::uplink::prach::Prach;
@@ -65,9 +65,9 @@ impl Access {
     }
 
     /// Takes a timing advance command, and returns what N_TA will be.
-    pub fn take_command(&mut self, command: u8, tti: Tti) -> Option<usize> {
+    pub fn take_command(&mut self, command: u8, timeline: Timeline, tti: Tti) -> Option<usize> {
         let Self::Aligned { advance, .. } = self else { return None };
-        Some(advance.adjust(command, tti))
+        Some(advance.adjust(command, timeline, tti))
     }
 
     /// Counts a scheduling request, or starts afresh when a grant has come.

@@ -88,7 +88,8 @@ impl Answerer {
                 carrier: 0,
                 process: report.dci.get(Field::Harq),
             })?;
-            self.access.take_command(host::deliver_block(host, id, block)?, report.last_tti)
+            let command = host::deliver_block(host, id, block)?;
+            self.access.take_command(command, self.ue.timeline, report.last_tti)
         });
         if let Some(advance) = advance {
             host.event(Event::TimingAdvance { rnti, advance, initial });

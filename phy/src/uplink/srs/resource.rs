@@ -5,6 +5,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use crate::Bandwidth;
+use crate::procedure::Timeline;
 use crate::time::{Subframe, SubframeKind, TddPattern, Tti, TtiLength};
 
 /// m_SRS,b for b = 0 to 3, by srs-BandwidthConfig (Tables 5.5.3.2-1 to -4). N_b is the ratio of
@@ -161,10 +162,14 @@ impl UeSounding {
         self.is_due(false, subframe) || self.is_due(true, subframe)
     }
 
-    /// The subframe in which it answers an SRS request in `tti`: the first chance that is 2 subframes
-    /// later for a slot, and 4 otherwise (TS 36.213 §8.2).
-    pub fn triggered(&self, tti: Tti) -> Option<Subframe> {
-        let least = if tti.length() == TtiLength::Subframe { 4 } else { 2 };
+    /// The subframe in which it answers an SRS request in `tti` on `timeline`: the first chance that
+    /// is 2 subframes later for a slot, 3 with n+3, and 4 otherwise (TS 36.213 §8.2).
+    pub fn triggered(&self, timeline: Timeline, tti: Tti) -> Option<Subframe> {
+        let least = match tti.length() {
+            TtiLength::Subframe if timeline.is_shortened() => 3,
+            TtiLength::Subframe => 4,
+            _ => 2,
+        };
         (least..least + 10)
             .map(|count| tti.subframe().after(count))
             .find(|&later| self.is_due(true, later))
