@@ -14,6 +14,8 @@ pub(crate) enum Allocation {
     Blocks { start: usize, count: usize, gap: usize },
     /// A format 0 grant with hopping or two clusters: the hopping flag and the field after it.
     Coded(u32),
+    /// What formats 3 and 3A have in its place.
+    Commands { bitmap: u32, width: usize },
 }
 
 impl Allocation {
@@ -95,6 +97,8 @@ pub(crate) enum AllocationCode {
     ShortBlocks { dmrs: bool },
     /// Formats 7-0A and 7-0B.
     ShortGrant { offset: usize },
+    /// Formats 3 and 3A.
+    Commands { width: usize },
 }
 
 impl AllocationCode {
@@ -102,6 +106,7 @@ impl AllocationCode {
         let flags = match self {
             Self::Bitmap => return usize::from(prbs > 10) + self.groups(prbs),
             Self::ShortBitmap => return self.groups(prbs),
+            Self::Commands { width } => return width,
             Self::Flexible { .. } | Self::Grant => 1,
             Self::Compact => usize::from(prbs >= 50),
             Self::ShortBlocks { .. } => usize::from(prbs == 25),
@@ -147,7 +152,7 @@ impl AllocationCode {
     pub(super) fn encode(self, prbs: usize, allocation: Allocation) -> Option<u32> {
         let top = self.width(prbs) - 1;
         let field = match allocation {
-            Allocation::Groups { bitmap, .. } => bitmap,
+            Allocation::Groups { bitmap, .. } | Allocation::Commands { bitmap, .. } => bitmap,
             Allocation::Subset { subset, shifted, bitmap, width } => {
                 1 << top | (2 * subset as u32 + u32::from(shifted)) << width | bitmap
             }
@@ -212,6 +217,7 @@ impl AllocationCode {
             }
             Self::ShortBlocks { .. } => blocks(field, 0, 0),
             Self::ShortGrant { offset } => blocks(field, 0, offset),
+            Self::Commands { width } => Some(Allocation::Commands { bitmap: field, width }),
         }
     }
 
@@ -274,7 +280,7 @@ impl AllocationCode {
                 };
                 PrbSet::range(start..end)
             }
-            Allocation::Coded(_) => PrbSet::EMPTY,
+            Allocation::Coded(_) | Allocation::Commands { .. } => PrbSet::EMPTY,
         };
         [both; 2]
     }

@@ -23,6 +23,16 @@ pub(crate) struct FormatOptions {
     /// Whether dl-STTI-Length is configured, which widens the HARQ process number.
     pub short_tti: bool,
     pub srs_request: bool,
+    /// shortProcessingTime, or another 1 ms timeline whose grants name their HARQ process.
+    pub asynchronous: bool,
+    /// symPUSCH-UpPts.
+    pub uppts: bool,
+    /// codebooksizeDetermination-r13 = dai.
+    pub dynamic_codebook: bool,
+    /// 1 to 3, in format 7 too.
+    pub csi_request_bits: usize,
+    /// A secondary carrier without an uplink has no grants to share a size with.
+    pub downlink_only: bool,
 }
 
 /// What format 7 depends on besides.
@@ -37,6 +47,8 @@ pub(crate) struct ShortOptions {
     pub reuse_field: bool,
     pub semi_open_loop: bool,
     pub repetitions: bool,
+    /// codebooksizeDeterminationSTTI = dai.
+    pub dynamic_codebook: bool,
 }
 
 fn width_if(present: bool, width: usize) -> usize {
@@ -46,7 +58,25 @@ fn width_if(present: bool, width: usize) -> usize {
 impl FormatOptions {
     /// The options of the common search space, where nothing depends on the UE.
     pub fn common(prbs: usize, ports: usize, tdd: Option<TddPattern>) -> Self {
-        Self { prbs, ports, tdd, mode: 1, uplink_ports: 1, short_tti: false, srs_request: false }
+        Self {
+            prbs,
+            ports,
+            tdd,
+            mode: 1,
+            uplink_ports: 1,
+            short_tti: false,
+            srs_request: false,
+            asynchronous: false,
+            uppts: false,
+            dynamic_codebook: false,
+            csi_request_bits: 1,
+            downlink_only: false,
+        }
+    }
+
+    /// The same cell's [`Self::common`].
+    pub fn in_common_space(&self) -> Self {
+        Self::common(self.prbs, self.ports, self.tdd)
     }
 
     /// Formats 1A and 1C, for system information and paging.
@@ -58,48 +88,75 @@ impl FormatOptions {
 
     /// Formats 0 and 1A, which every mode has.
     pub fn fallback(&self) -> Layouts {
-        self.grant_and_compact(false).into_iter().collect()
+        self.grant_and_compact(false).into_iter().skip(self.downlink_only.into()).collect()
+    }
+
+    pub(super) fn fallback_length(&self) -> usize {
+        self.grant_and_compact(false)[1].length
     }
 
     /// The 1 ms formats of the UE-specific search space: 0, 1A and, in modes 1 and 2, format 1.
     pub fn dedicated(&self) -> Layouts {
         let mut layouts = self.fallback();
         if self.mode <= 2 {
-            let mut bitmap =
-                Layout::new(Format::F1, AllocationCode::Bitmap, self.prbs, self.assignment());
+            let mut bitmap = Layout::new(
+                Format::F1,
+                AllocationCode::Bitmap,
+                self.prbs,
+                self.assignment(self.dynamic_codebook),
+            );
             bitmap.length = sizes::distinct(bitmap.length, layouts[0].length);
             layouts.push(bitmap);
         }
         layouts
     }
 
-    /// The fields that formats 1 and 1A have after their allocation (§5.3.3.1.2, §5.3.3.1.3).
-    pub(super) fn assignment(&self) -> [(Field, usize); 6] {
+    /// The fields that every assignment has after its allocation (§5.3.3.1.2, Table 5.3.3.1.2-2).
+    pub(super) fn assignment(&self, dynamic_codebook: bool) -> [(Field, usize); 7] {
         let process = if self.short_tti || self.tdd.is_some() { 4 } else { 3 };
-        let dai = width_if(self.tdd.is_some(), 2);
-        [(Mcs, 5), (Harq, process), (Ndi, 1), (Rv, 2), (Tpc, 2), (Dai, dai)]
+        let counter = (Dai, width_if(dynamic_codebook || self.tdd.is_some(), 2));
+        let total = (TotalDai, width_if(dynamic_codebook, 2));
+        [(Mcs, 5), (Harq, process), (Ndi, 1), (Rv, 2), (Tpc, 2), counter, total]
+    }
+
+    /// The fields of formats 0 and 4 that asynchronous HARQ brings.
+    pub(super) fn grant_process(&self) -> [(Field, usize); 2] {
+        let process = if self.short_tti { 4 } else { 3 };
+        [(Harq, width_if(self.asynchronous, process)), (Rv, width_if(self.asynchronous, 2))]
+    }
+
+    /// The fields of formats 0 and 4 that TDD brings. Configuration 6 can have both.
+    pub(super) fn grant_tdd(&self) -> [(Field, usize); 2] {
+        let indexed = self.tdd.is_some_and(|tdd| match (tdd.configuration, tdd.special_subframe) {
+            (6, 10) => self.uppts || self.asynchronous,
+            (configuration, _) => configuration == 0,
+        });
+        let counted = self.tdd.is_some_and(|tdd| tdd.configuration > 0);
+        [(UlIndex, width_if(indexed, 2)), (Dai, width_if(counted, 2))]
     }
 
     /// §5.3.3.1.1 and §5.3.3.1.3, padded to one size.
     fn grant_and_compact(&self, broadcast: bool) -> [Layout; 2] {
-        let configuration = self.tdd.map(|tdd| tdd.configuration);
+        let ([process, version], [index, dai]) = (self.grant_process(), self.grant_tdd());
         let srs_request = (SrsRequest, self.srs_request.into());
         let fields = [
             (Mcs, 5),
             (Ndi, 1),
+            process,
+            version,
             (Tpc, 2),
             (CyclicShift, 3),
-            (UlIndex, width_if(configuration == Some(0), 2)),
-            (Dai, width_if(configuration > Some(0), 2)),
-            (CsiRequest, 1),
+            index,
+            dai,
+            (CsiRequest, self.csi_request_bits),
             srs_request,
             (MultiCluster, 1),
         ];
         let grant = Layout::new(Format::F0, AllocationCode::Grant, self.prbs, fields);
-        let fields = self.assignment().into_iter().chain([srs_request]);
+        let fields = self.assignment(self.dynamic_codebook).into_iter().chain([srs_request]);
         let compact =
             Layout::new(Format::F1A, AllocationCode::Flexible { broadcast }, self.prbs, fields);
-        let length = unambiguous(grant.length.max(compact.length));
+        let length = unambiguous(width_if(!self.downlink_only, grant.length).max(compact.length));
         [Layout { length, ..grant }, Layout { length, ..compact }]
     }
 
@@ -107,12 +164,13 @@ impl FormatOptions {
     /// until no 1 ms format of the UE has it (§5.3.3.1.15 to §5.3.3.1.23).
     pub fn short(&self, short: &ShortOptions, on_pdcch: bool) -> Layouts {
         let (grant, assignment) = (self.short_grant(short), self.short_assignment(short, on_pdcch));
-        let mut length = grant.length.max(assignment.length);
+        let mut length = width_if(!self.downlink_only, grant.length).max(assignment.length);
         let taken = sizes::one_millisecond(self);
         while on_pdcch && taken.contains(&length) {
             length += 1;
         }
-        [grant, assignment].into_iter().map(|layout| Layout { length, ..layout }).collect()
+        let layouts = [grant, assignment].into_iter().skip(self.downlink_only.into());
+        layouts.map(|layout| Layout { length, ..layout }).collect()
     }
 
     /// §5.3.3.1.15, §5.3.3.1.16.
@@ -132,7 +190,7 @@ impl FormatOptions {
             (CyclicShift, 1),
             (UlIndex, width_if(indexed, 2)),
             (Dai, width_if(self.tdd.is_some_and(|tdd| tdd.configuration > 0), 2)),
-            (CsiRequest, 1),
+            (CsiRequest, self.csi_request_bits),
             (SrsRequest, width_if(self.srs_request, if precoded { 2 } else { 1 })),
             (BetaOffset, subslot.into()),
             (CyclicShiftTable, 1),
@@ -171,7 +229,11 @@ impl FormatOptions {
             0 => AllocationCode::ShortBitmap,
             _ => AllocationCode::ShortBlocks { dmrs: short.mode >= 8 },
         };
-        let fields = self.assignment().into_iter().chain(shared).chain(own.iter().copied());
+        let fields = self
+            .assignment(short.dynamic_codebook)
+            .into_iter()
+            .chain(shared)
+            .chain(own.iter().copied());
         Layout::new(format, code, self.prbs, fields)
     }
 }

@@ -38,7 +38,7 @@ impl Layout {
 
     /// The bit that tells formats of one size apart.
     fn flag(&self) -> Option<u32> {
-        let alone = matches!(self.format, Format::F1 | Format::F1C);
+        let alone = matches!(self.format, Format::F1 | Format::F1C | Format::F3 | Format::F3A);
         (!alone).then_some((!self.format.is_grant()).into())
     }
 

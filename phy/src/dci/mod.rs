@@ -7,6 +7,7 @@ mod allocation;
 mod coding;
 mod formats;
 mod grant;
+mod group;
 mod layout;
 mod sizes;
 #[cfg(test)]
@@ -21,6 +22,7 @@ use crate::prb::PrbSet;
 pub(crate) use allocation::{Allocation, AllocationCode, Riv};
 pub(crate) use coding::{BlindDecoder, MAX_CODED_BITS, encode};
 pub(crate) use formats::{FormatOptions, Layouts, ShortOptions};
+pub(crate) use group::GroupRnti;
 pub(crate) use layout::Layout;
 
 /// The RNTI of system information (TS 36.321 Table 7.1-1).
@@ -37,6 +39,8 @@ pub enum Format {
     F1,
     F1A,
     F1C,
+    F3,
+    F3A,
     F70A,
     F70B,
     F71A,
@@ -52,14 +56,19 @@ impl Format {
     /// The specification's name.
     pub fn name(self) -> &'static str {
         [
-            "0", "1", "1A", "1C", "7-0A", "7-0B", "7-1A", "7-1B", "7-1C", "7-1D", "7-1E", "7-1F",
-            "7-1G",
+            "0", "1", "1A", "1C", "3", "3A", "7-0A", "7-0B", "7-1A", "7-1B", "7-1C", "7-1D",
+            "7-1E", "7-1F", "7-1G",
         ][self as usize]
     }
 
-    /// Whether it grants a PUSCH. The others assign a PDSCH.
+    /// Whether it grants a PUSCH.
     pub fn is_grant(self) -> bool {
         matches!(self, Self::F0 | Self::F70A | Self::F70B)
+    }
+
+    /// Whether it assigns a PDSCH.
+    pub fn is_assignment(self) -> bool {
+        !self.is_grant() && !matches!(self, Self::F3 | Self::F3A)
     }
 }
 
@@ -98,6 +107,7 @@ fields! {
     CyclicShift "cyclic_shift",
     UlIndex "ul_index",
     Dai "dai",
+    TotalDai "total_dai",
     CsiRequest "csi_request",
     SpdcchReuse "spdcch_reuse",
     SpucchResource "spucch_resource",
@@ -214,6 +224,9 @@ impl Serialize for Dci {
                 }
             }
             Allocation::Coded(field) => map.serialize_entry("allocation", &field)?,
+            Allocation::Commands { bitmap, width } => {
+                map.serialize_entry("commands", &text(bitmap, width))?
+            }
         }
         for field in self.present_fields() {
             map.serialize_entry(field.name(), &self.get(field))?;

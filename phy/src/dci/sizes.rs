@@ -2,7 +2,7 @@
 //! (TS 36.212 §5.3.3.1).
 
 use super::allocation::{bits_for, group_size};
-use super::{AllocationCode, FormatOptions, Riv};
+use super::{AllocationCode, Field, FormatOptions, Riv};
 
 /// Table 5.3.3.1.2-1: sizes whose rate matching repeats so that aggregation levels look alike.
 const AMBIGUOUS: [usize; 10] = [12, 14, 16, 20, 24, 26, 32, 40, 44, 56];
@@ -32,14 +32,19 @@ pub(super) fn uplink_precoding(ports: usize) -> usize {
 /// The sizes in the UE-specific search space: formats 0 and 1A, the downlink mode's, and format 4
 /// (0 in uplink mode 1).
 pub(super) fn one_millisecond(options: &FormatOptions) -> [usize; 3] {
-    let fallback = options.fallback()[0].length;
+    let fallback = options.fallback_length();
     let downlink = downlink_mode(options, fallback);
-    [fallback, downlink, if options.uplink_ports > 1 { format_4(options, downlink) } else { 0 }]
+    let precoded = options.uplink_ports > 1 && !options.downlink_only;
+    [fallback, downlink, if precoded { format_4(options, downlink) } else { 0 }]
+}
+
+fn width(fields: &[(Field, usize)]) -> usize {
+    fields.iter().map(|(_, width)| width).sum()
 }
 
 fn downlink_mode(options: &FormatOptions, fallback: usize) -> usize {
     let by_ports = |two, four| if options.ports == 4 { four } else { two };
-    let one_block: usize = options.assignment().iter().map(|(_, width)| width).sum();
+    let one_block = width(&options.assignment(options.dynamic_codebook));
     let bitmap = AllocationCode::Bitmap.width(options.prbs) + one_block;
     // The second block has its own MCS, NDI and redundancy version.
     let two_blocks = |own: usize| unambiguous(bitmap + 8 + own);
@@ -66,9 +71,9 @@ fn format_4(options: &FormatOptions, downlink: usize) -> usize {
     let borders = options.prbs.div_ceil(group_size(options.prbs)) + 1;
     let two_clusters = bits_for((borders - 3..=borders).product::<usize>() / 24);
     let allocation = Riv::new(options.prbs, 1).width().max(two_clusters);
-    let index_or_dai = if options.tdd.is_some() { 2 } else { 0 };
+    let optional = width(&options.grant_tdd()) + width(&options.grant_process());
     // TPC, cyclic shift, CSI request, SRS request, allocation type, and two blocks' MCS and NDI.
-    let fixed = 2 + 3 + 1 + 2 + 1 + 2 * 6;
-    let length = allocation + index_or_dai + fixed + uplink_precoding(options.uplink_ports);
+    let fixed = 2 + 3 + options.csi_request_bits + 2 + 1 + 2 * 6;
+    let length = allocation + optional + fixed + uplink_precoding(options.uplink_ports);
     length + usize::from(length == downlink && !matches!(options.mode, 5 | 6))
 }

@@ -19,6 +19,7 @@ fn subslots(mode: usize) -> ShortOptions {
         reuse_field: false,
         semi_open_loop: false,
         repetitions: false,
+        dynamic_codebook: false,
     }
 }
 
@@ -32,6 +33,78 @@ fn one_millisecond_formats_have_their_known_sizes() {
     assert_eq!(lengths(TDD, |cell| cell.fallback()[1].length), [23, 25, 27, 29, 30, 31]);
     assert_eq!(lengths(None, |cell| cell.dedicated()[2].length), [19, 23, 27, 31, 33, 39]);
     assert_eq!(lengths(None, |cell| cell.broadcast()[1].length), [8, 10, 12, 13, 14, 15]);
+}
+
+#[test]
+fn asynchronous_grants_name_their_process_and_version_after_the_ndi() {
+    let common = FormatOptions::common(50, 2, None);
+    let own = FormatOptions { asynchronous: true, ..common };
+    assert_eq!(
+        own.fallback()[0].fields[1..5],
+        [(Field::Ndi, 1), (Field::Harq, 3), (Field::Rv, 2), (Field::Tpc, 2)]
+    );
+    // 26 bits and 5 more are ambiguous again only with the fourth bit of the process.
+    let sizes = |options: FormatOptions| {
+        options.dedicated().iter().map(|one| one.length).collect::<Vec<_>>()
+    };
+    assert_eq!(sizes(own), [31, 31, 33]);
+    assert_eq!(sizes(FormatOptions { short_tti: true, ..own }), [33, 33, 34]);
+    assert_eq!(sizes(FormatOptions { downlink_only: true, ..own }), [27, 31]);
+    assert_eq!(sizes(own.in_common_space()), [27, 27, 31]);
+    let format_4 =
+        |options| sizes::one_millisecond(&FormatOptions { uplink_ports: 2, ..options })[2];
+    assert_eq!(
+        [common, own, FormatOptions { csi_request_bits: 3, ..own }].map(format_4),
+        [36, 41, 43]
+    );
+}
+
+#[test]
+fn each_tti_length_has_the_dai_of_its_own_codebook() {
+    let values = |layout: &Layout| [Field::Dai, Field::TotalDai].map(|field| layout.values(field));
+    for (tdd, fixed) in [(None, [1, 1]), (TDD, [4, 1])] {
+        for (long, short) in [(false, false), (false, true), (true, false), (true, true)] {
+            let options =
+                FormatOptions { dynamic_codebook: long, ..FormatOptions::common(50, 2, tdd) };
+            let expected = |dynamic| if dynamic { [4, 4] } else { fixed };
+            assert!(options.dedicated()[1..].iter().all(|layout| values(layout) == expected(long)));
+            let formats =
+                options.short(&ShortOptions { dynamic_codebook: short, ..subslots(2) }, false);
+            assert_eq!(values(&formats[1]), expected(short));
+            assert_eq!(values(&options.in_common_space().fallback()[1]), fixed);
+        }
+    }
+}
+
+#[test]
+fn format_0_has_an_uplink_index_in_configuration_6_only_beside_the_longest_uppts() {
+    let has = |configuration, special_subframe, uppts, asynchronous| {
+        let common =
+            FormatOptions::common(50, 2, Some(TddPattern { configuration, special_subframe }));
+        let grant = &FormatOptions { uppts, asynchronous, ..common }.fallback()[0];
+        [Field::UlIndex, Field::Dai].map(|field| grant.values(field) > 1)
+    };
+    assert_eq!(has(0, 4, false, false), [true, false]);
+    assert_eq!([has(6, 10, true, false), has(6, 10, false, true)], [[true, true]; 2]);
+    assert_eq!(
+        [has(6, 10, false, false), has(6, 9, false, true), has(1, 10, true, true)],
+        [[false, true]; 3]
+    );
+}
+
+#[test]
+fn group_commands_fill_the_size_of_format_0_from_its_first_bit() {
+    let options = FormatOptions { asynchronous: true, ..FormatOptions::common(6, 1, None) };
+    let text = |dci: Dci| dci.bits().map(|bit| if bit { '1' } else { '0' }).collect::<String>();
+    let two = options.group(Format::F3).pack_commands(|index| index % 4).unwrap();
+    assert_eq!(text(two), "011011000110110001100");
+    assert_eq!(
+        [0, 1, 3, 10, 11].map(|index| two.command(index)),
+        [None, Some(1), Some(3), Some(2), None]
+    );
+    let one = options.group(Format::F3A).pack_commands(|index| (index % 3 == 0).into()).unwrap();
+    assert_eq!(text(one), "001".repeat(7));
+    assert_eq!([20, 21, 22].map(|index| one.command(index)), [Some(0), Some(1), None]);
 }
 
 #[test]

@@ -59,7 +59,11 @@ pub struct DciReport<'a> {
     pub dci: Dci,
     /// The aggregation level at which it was found.
     pub level: usize,
-    /// `None` for an uplink grant.
+    /// Whether it counts as found in the common search space (TS 36.213 §9.1.1).
+    pub common: bool,
+    /// n_CCE, or 0 on the SPDCCH.
+    pub(crate) first_cce: usize,
+    /// `None` unless it assigns a PDSCH.
     pub data: Option<Result<BlockReport<'a>, Impossible>>,
 }
 

@@ -8,7 +8,7 @@ use super::control::phich;
 use super::{crs, pbch, synchronisation};
 use crate::carrier::PRB_SUBCARRIERS;
 use crate::prb::PrbSet;
-use crate::time::{Subframe, TddPattern, Tti, TtiLength};
+use crate::time::{SUBFRAME_SYMBOLS, Subframe, TddPattern, Tti, TtiLength};
 use crate::{Carrier, Duplex, PhichDuration};
 
 /// PBCH, PSS and SSS reserve this many subcarriers around the centre.
@@ -66,6 +66,22 @@ impl SubframeLayout {
         ttis.find(|&tti| self.symbols(tti).end == symbol + 1)
     }
 
+    /// The TTI of `length` that ends with `symbol`, whether or not that belongs to the downlink.
+    pub fn nominal_end(&self, symbol: usize, length: TtiLength) -> Option<Tti> {
+        let tti = |index| Tti::new(self.subframe, length, index);
+        let symbols = self.carrier.prefix.subframe_symbols();
+        if length == TtiLength::Subframe || symbols != SUBFRAME_SYMBOLS {
+            return (length == TtiLength::Subframe && symbol + 1 == symbols).then(|| tti(0));
+        }
+        let mut ttis = (0..length.per_subframe()).map(tti);
+        ttis.find(|tti| tti.downlink_symbols(self.control_symbols).end == symbol + 1)
+    }
+
+    /// Whether any symbol of `tti` belongs to the downlink.
+    pub fn has_downlink(&self, tti: Tti) -> bool {
+        tti.downlink_symbols(self.control_symbols).start < self.downlink_symbols
+    }
+
     /// MBSFN subframes, and subframes 1 and 6 of TDD, where PSS cuts the control region short.
     fn has_short_control(&self) -> bool {
         self.is_mbsfn() || self.carrier.duplex == Duplex::Tdd && self.subframe.number() % 5 == 1
@@ -101,8 +117,7 @@ impl SubframeLayout {
             TtiLength::Slot => tti.index() == 1,
             TtiLength::Subframe => true,
         };
-        let start = tti.downlink_symbols(self.control_symbols).start;
-        start < self.downlink_symbols && (self.control_symbols < 4 || beside_long_pdcch)
+        self.has_downlink(tti) && (self.control_symbols < 4 || beside_long_pdcch)
     }
 
     /// Whether `tti` can carry a PDSCH (TS 36.211 §4.2, Table 6.4.2-1; TS 36.213 §7.1.7).

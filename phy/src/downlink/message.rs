@@ -35,6 +35,10 @@ impl Message {
         data: Option<Result<BlockReport<'a>, Impossible>>,
     ) -> DciReport<'a> {
         let Self { tti, rnti, dci, place } = *self;
-        DciReport { tti, last_tti, rnti, dci, level: place.level(), data }
+        let (common, first_cce) = match place {
+            Place::Pdcch(candidate) => (candidate.common, candidate.first),
+            _ => (false, 0),
+        };
+        DciReport { tti, last_tti, rnti, dci, level: place.level(), common, first_cce, data }
     }
 }

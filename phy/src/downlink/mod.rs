@@ -6,7 +6,7 @@ pub(crate) mod crs;
 pub(crate) mod csi_rs;
 pub(crate) mod dmrs;
 pub(crate) mod elements;
-mod equaliser;
+pub(crate) mod equaliser;
 pub(crate) mod estimate;
 mod event;
 mod impossible;

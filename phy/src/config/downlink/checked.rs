@@ -2,7 +2,7 @@
 
 use super::mode::{DmrsOptions, ShortMode};
 use crate::config::cell::KnownCfi;
-use crate::dci::{FormatOptions, Layout};
+use crate::dci::{FormatOptions, GroupRnti, Layout};
 use crate::downlink::csi_rs::CsiRs;
 use crate::downlink::layout::SubframeLayout;
 use crate::downlink::pdsch::{McsTable, Repetitions};
@@ -41,9 +41,13 @@ pub(crate) struct UeDownlink {
     pub reuse_bits: [usize; 2],
     /// N_soft.
     pub soft_bits: usize,
+    /// A secondary carrier has no common search space.
+    pub secondary: bool,
+    /// Its TPC-PUSCH-RNTI and TPC-PUCCH-RNTI, as far as it has them.
+    pub group_rntis: Vec<GroupRnti>,
     /// Whether it decodes a 1 ms PDSCH and a short one in the same subframe.
     pub joint_decoding: bool,
-    /// W_DL: after a short assignment, the 1 ms blocks of this many subframes go undecoded.
+    /// W_DL: after a short assignment, the 1 ms blocks of this many subframes may go undecoded.
     pub skip_downlink: usize,
 }
 
@@ -69,6 +73,8 @@ impl UeDownlink {
             sets: Vec::new(),
             reuse_bits: [0; 2],
             soft_bits: SOFT_BITS[4],
+            secondary: false,
+            group_rntis: Vec::new(),
             joint_decoding: true,
             skip_downlink: 0,
         }
@@ -101,6 +107,12 @@ impl UeDownlink {
             self.formats.tdd.filter(|_| !self.formats.short_tti).map_or(8, tdd_processes);
         let two_blocks = length == TtiLength::Subframe && matches!(self.formats.mode, 3 | 4 | 8..);
         self.soft_bits / (length.per_subframe() * (1 + usize::from(two_blocks)) * processes.min(8))
+    }
+
+    /// Whether it gives up a 1 ms block for a short one of the same subframe (TS 36.213 §7.1). Blocks
+    /// of the W_DL subframes before have been decoded by then.
+    pub fn skips_for_short_ttis(&self) -> bool {
+        !self.joint_decoding || self.skip_downlink > 0
     }
 
     /// The PRBs of its SPDCCH sets.

@@ -158,6 +158,7 @@ impl UeSettings {
             reuse_field: self.l1_reuse.is_some(),
             semi_open_loop: ue.dmrs.table == PortTable::SemiOpenLoop,
             repetitions: ue.repetitions.is_some(),
+            dynamic_codebook: false,
         };
         let short_mode = |number| {
             let formats =

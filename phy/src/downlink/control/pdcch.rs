@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::CellId;
 use crate::config::UeDownlink;
-use crate::dci::Layout;
+use crate::dci::{Format, Layout};
 use crate::downlink::layout::SubframeLayout;
 use crate::time::{Subframe, Tti};
 
@@ -38,6 +38,8 @@ pub(super) fn positions(id: CellId, count: usize) -> Vec<usize> {
 pub(crate) struct Candidate {
     pub first: usize,
     pub level: usize,
+    /// Whether it counts as one of the common search space.
+    pub common: bool,
 }
 
 impl Candidate {
@@ -59,6 +61,7 @@ pub(crate) struct SearchSpace {
     /// M for each level.
     counts: [usize; 4],
     cces: usize,
+    common: bool,
 }
 
 impl SearchSpace {
@@ -66,19 +69,22 @@ impl SearchSpace {
     pub const ONE_MILLISECOND: [usize; 4] = [6, 6, 2, 2];
 
     pub fn common(cces: usize) -> Self {
-        Self { hash: 0, counts: [0, 0, 4, 2], cces }
+        Self { hash: 0, counts: [0, 0, 4, 2], cces, common: true }
     }
 
     pub fn dedicated(rnti: u16, subframe: Subframe, counts: [usize; 4], cces: usize) -> Self {
         let hash = (0..=subframe.number()).fold(u64::from(rnti), |hash, _| 39827 * hash % 65537);
-        Self { hash: hash as usize, counts, cces }
+        Self { hash: hash as usize, counts, cces, common: false }
     }
 
     /// Candidate m = `number` of `level`, if there is one.
     pub fn candidate(self, level: usize, number: usize) -> Option<Candidate> {
         let position = (self.hash + number).checked_rem(self.cces / level)?;
-        (number < self.counts[level.ilog2() as usize])
-            .then_some(Candidate { first: level * position, level })
+        (number < self.counts[level.ilog2() as usize]).then_some(Candidate {
+            first: level * position,
+            level,
+            common: self.common,
+        })
     }
 
     /// The distinct candidates, from the lowest level up.
@@ -87,6 +93,33 @@ impl SearchSpace {
             move |level| (0..self.cces / level).map_while(move |m| self.candidate(level, m));
         LEVELS.into_iter().flat_map(of_level)
     }
+}
+
+/// The candidates of the common search space in which `ue` looks for its formats 0 and 1A.
+pub(crate) fn common_candidates(
+    ue: &UeDownlink,
+    layout: &SubframeLayout,
+    cces: usize,
+) -> impl Iterator<Item = Candidate> + use<> {
+    let (own, common) = (ue.formats.dedicated(), ue.formats.in_common_space().fallback());
+    let closed = if ue.secondary { u128::MAX } else { shadowed(ue, layout, cces, &own, &common) };
+    SearchSpace::common(cces)
+        .candidates()
+        .filter(move |candidate| closed >> candidate.first & 1 == 0)
+}
+
+/// Whether `ue` takes `format` in this candidate of its own search space to be in the common one. With
+/// n+3 it does so for formats 0 and 1A in a candidate that both spaces have (TS 36.213 §9.1.1).
+pub(crate) fn is_taken_for_common(
+    ue: &UeDownlink,
+    cces: usize,
+    candidate: Candidate,
+    format: Format,
+) -> bool {
+    ue.formats.asynchronous
+        && !ue.secondary
+        && matches!(format, Format::F0 | Format::F1A)
+        && SearchSpace::common(cces).candidates().any(|other| other.mask() == candidate.mask())
 }
 
 /// A bit for each first CCE at which the common search space is closed to `ue`, because one of its own

@@ -48,6 +48,20 @@ pub(crate) fn units(carrier: &Carrier, factor: usize) -> usize {
     factor * (sixths * carrier.bandwidth.prbs()).div_ceil(6 * 8)
 }
 
+/// The group and sequence that answer a PUSCH (TS 36.213 §9.1.2). `cyclic_shift` is the field of its
+/// last grant, and `second` is I_PHICH: set for subframes 4 and 9 of TDD configuration 0.
+pub(crate) fn resource(
+    carrier: &Carrier,
+    lowest_prb: usize,
+    cyclic_shift: usize,
+    second: bool,
+) -> (usize, usize) {
+    let length = spreading(carrier.prefix);
+    let groups = units(carrier, 1) * 4 / length;
+    let group = (lowest_prb + cyclic_shift) % groups + usize::from(second) * groups;
+    (group, (lowest_prb / groups + cyclic_shift) % (2 * length))
+}
+
 /// The groups of each mapping unit, out of those in each symbol that the PCFICH leaves (§6.9.3).
 pub(super) fn place(
     carrier: &Carrier,

@@ -111,13 +111,12 @@ impl ControlReceiver {
         &self.cces[candidate.bits()]
     }
 
-    /// Reports every PHICH resource that carries something.
-    pub fn read_indicators(
+    /// Leaves the PHICH's symbols in `equaliser`, for [`Self::indicator`] and [`Self::indicators`].
+    pub fn equalise_indicators(
         &mut self,
         layout: &SubframeLayout,
         observation: &mut Observation<'_>,
         equaliser: &mut Equaliser,
-        found: &mut dyn FnMut(HarqIndicator),
     ) {
         let (shares, antennas) = (self.region.shares(layout), observation.grid.antennas());
         self.region.map(layout.phich_symbols(), &mut self.map);
@@ -126,24 +125,61 @@ impl ControlReceiver {
                 phich::exchange_ports(shares, elements, antennas, channel);
             }
         });
+    }
+
+    /// What a resource says in which an indicator is expected. Half the usual amplitude is enough
+    /// there, whatever the noise.
+    pub fn indicator(
+        &self,
+        layout: &SubframeLayout,
+        (group, sequence): (usize, usize),
+        equaliser: &Equaliser,
+    ) -> Option<bool> {
+        let exists = group < self.groups(layout);
+        let (amplitude, threshold) =
+            exists.then(|| self.despread(layout, group, sequence, equaliser))?;
+        (amplitude.abs() > threshold.min(0.5)).then_some(amplitude < 0.0)
+    }
+
+    /// Every PHICH resource that carries something.
+    pub fn indicators(
+        &self,
+        layout: &SubframeLayout,
+        equaliser: &Equaliser,
+    ) -> impl Iterator<Item = HarqIndicator> {
+        let sequences = 2 * phich::spreading(layout.carrier.prefix);
+        (0..self.groups(layout) * sequences).filter_map(move |index| {
+            let (group, sequence) = (index / sequences, index % sequences);
+            let (amplitude, threshold) = self.despread(layout, group, sequence, equaliser);
+            let ack = amplitude < 0.0;
+            (amplitude.abs() > threshold).then_some(HarqIndicator { group, sequence, ack })
+        })
+    }
+
+    /// The PHICH groups of the subframe.
+    fn groups(&self, layout: &SubframeLayout) -> usize {
+        self.region.shares(layout).phich.len() * 4 / phich::spreading(layout.carrier.prefix)
+    }
+
+    /// The amplitude of a NACK on one resource, and the least at which that counts as used.
+    fn despread(
+        &self,
+        layout: &SubframeLayout,
+        group: usize,
+        sequence: usize,
+        equaliser: &Equaliser,
+    ) -> (f32, f32) {
         let (symbols, snr) = equaliser.symbols(0..self.map.len());
         let length = phich::spreading(layout.carrier.prefix);
-        for group in 0..shares.phich.len() * 4 / length {
-            for sequence in 0..2 * length {
-                let (mut sum, mut weights) = (0.0, 0.0);
-                for (index, (element, nack)) in
-                    phich::nack(layout, shares, group, sequence).enumerate()
-                {
-                    // One weight for a whole repetition keeps the sequences orthogonal.
-                    let weight = snr[element - index % length];
-                    sum += weight * (symbols[element] * nack.conj()).re;
-                    weights += weight;
-                }
-                let noise = (weights / 2.0).sqrt();
-                if sum.abs() > (INDICATOR_DEVIATIONS * noise).max(INDICATOR_AMPLITUDE * weights) {
-                    found(HarqIndicator { group, sequence, ack: sum < 0.0 });
-                }
-            }
+        let nack = phich::nack(layout, self.region.shares(layout), group, sequence);
+        let (mut sum, mut weights) = (0.0, f32::MIN_POSITIVE);
+        for (index, (element, nack)) in nack.enumerate() {
+            // One weight for a whole repetition keeps the sequences orthogonal.
+            let weight = snr[element - index % length];
+            sum += weight * (symbols[element] * nack.conj()).re;
+            weights += weight;
         }
+        let noise = (2.0 * weights).sqrt().recip();
+        (sum / weights, (INDICATOR_DEVIATIONS * noise).max(INDICATOR_AMPLITUDE))
     }
 }

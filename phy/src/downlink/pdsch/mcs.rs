@@ -120,6 +120,13 @@ impl SizeRule {
         Self::Unicast { table, column: (prbs * eighths / 8).max(1), layers, length, row_33, row_37 }
     }
 
+    /// The size of the highest MCS on a whole carrier of `prbs`.
+    pub(super) fn largest(mut self, prbs: usize) -> Option<usize> {
+        let Self::Unicast { table, ref mut column, .. } = self else { return None };
+        *column = prbs;
+        self.look_up(table.highest()).ok()?.1
+    }
+
     /// The modulation and, unless `mcs` is that of a retransmission, the block size.
     pub fn look_up(&self, mcs: usize) -> Result<(Modulation, Option<usize>), Impossible> {
         let (modulation, bits) = match *self {

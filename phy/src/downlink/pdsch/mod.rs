@@ -24,7 +24,7 @@ use super::{Impossible, csi_rs};
 use crate::config::UeDownlink;
 use crate::dci::{Dci, Field, Format};
 use crate::prb::PrbSet;
-use crate::time::{Subframe, Tti};
+use crate::time::{Subframe, Tti, TtiLength};
 use crate::transport::Codeword;
 
 /// The largest block of system information or paging: I_TBS 26 in column 3.
@@ -173,6 +173,18 @@ impl Pdsch {
         let bits = bits.or(earlier_bits).ok_or(Impossible::UnknownSize)?;
         let (layers, buffer_bits) = (self.scheme.layers(), self.buffer_bits);
         Ok(Block { modulation, layers, bits, redundancy_version, buffer_bits })
+    }
+
+    /// The block that was `first` sent, perhaps in a TTI of another length, if `mcs` can repeat it
+    /// here: it names the same size or none, and the TTI could take a new block of that size
+    /// (TS 36.213 §7.1).
+    pub fn repeat(&self, mcs: usize, redundancy_version: usize, first: Block) -> Option<Block> {
+        let block = self.block(mcs, redundancy_version, Some(first.bits)).ok()?;
+        let moved =
+            block.buffer_bits != first.buffer_bits && self.tti.length() != TtiLength::Subframe;
+        let fits = !moved || Some(first.bits) <= self.sizes.largest(self.layout.prbs());
+        (block.bits == first.bits && fits)
+            .then_some(Block { buffer_bits: first.buffer_bits, ..block })
     }
 
     /// How `block` is coded onto `elements` resource elements (TS 36.212 §5.1.4.1.2).

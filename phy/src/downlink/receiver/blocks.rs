@@ -6,6 +6,7 @@ use stti_dsp::modulation::Modulation;
 use super::Observer;
 use super::listener::{Listener, Process, Reception};
 use crate::Carrier;
+use crate::config::UeDownlink;
 use crate::dci::{Field, Format, SI_RNTI};
 use crate::downlink::Impossible;
 use crate::downlink::equaliser::{Equaliser, Observation};
@@ -55,7 +56,7 @@ impl BlockReceiver {
         observation: &mut Observation<'_>,
         equaliser: &mut Equaliser,
     ) -> Result<(Reception, Option<usize>), Impossible> {
-        let Listener { ue, processes, gains: known_gains, last_dmrs, .. } = listener;
+        let Listener { ue, processes, gains: known_gains, last_dmrs, last_short, .. } = listener;
         let (dci, subframe) = (&message.dci, message.tti.subframe());
         let sib1_version = pdsch::sib1_version(subframe).filter(|_| message.rnti == SI_RNTI);
         let (number, mark) = match (&ue, sib1_version) {
@@ -71,6 +72,14 @@ impl BlockReceiver {
             _ => &[pdsch::redundancy_version(ue.as_ref(), dci, 0)],
         };
         let one_millisecond = message.tti.length() == TtiLength::Subframe;
+        // A recording is read for all that is in it.
+        let skipped = one_millisecond
+            && *last_short == Some(subframe)
+            && self.scratch.is_none()
+            && ue.as_ref().is_some_and(UeDownlink::skips_for_short_ttis);
+        if !one_millisecond {
+            *last_short = Some(subframe);
+        }
         let earlier_bits = process.block.map(|(_, block)| block.bits);
         let mut readings = layouts.map(|layout| {
             let pdsch = Pdsch::new(&layout, ue.as_ref(), message)?;
@@ -125,7 +134,7 @@ impl BlockReceiver {
             if one_millisecond && reading.block.modulation != Modulation::Qpsk {
                 *known_gains = Some(reading.gains);
             }
-        } else if !process.delivered {
+        } else if !process.delivered && !skipped {
             self.combine(&reading, process, observation, equaliser)?;
         }
         let Reading { pdsch, block, .. } = reading;
@@ -160,6 +169,7 @@ impl BlockReceiver {
             return;
         }
         let (sent, rest) = bundle.advance(layout, ue, tti);
+        listener.last_short = Some(tti.subframe());
         let process = &mut listener.processes[reception.process];
         if let (Ok((pdsch, block)), false) = (sent, process.delivered) {
             let reading = Reading { gains: pdsch.gains, pdsch, block };

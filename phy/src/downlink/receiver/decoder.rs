@@ -17,7 +17,7 @@ use crate::downlink::layout::SubframeLayout;
 use crate::downlink::{ControlReport, Event};
 use crate::grid::Grid;
 use crate::sync::Timing;
-use crate::time::{Subframe, Tti, TtiLength};
+use crate::time::{Subframe, TtiLength};
 
 /// Eight sequences in each of the 50 groups of the widest PHICH.
 const MAX_INDICATORS: usize = 400;
@@ -118,16 +118,23 @@ impl CellDecoder {
         if symbol == 0 {
             decoder.layout = structure.layout(subframe);
         }
-        if decoder.layout.downlink_symbols == 0 {
-            return;
-        }
         let observation = &mut Observation { subframe, grid, estimator };
-        if decoder.hurried {
-            decoder.follow_short_ttis(symbol, observation, timing, observer);
+        let downlink = decoder.layout.downlink_symbols > 0;
+        if downlink && decoder.hurried {
+            decoder.read_control_early(symbol, observation);
         }
-        if symbol + 1 == decoder.layout.carrier.prefix.subframe_symbols() {
-            decoder.finish_subframe(structure, observation, observer);
-            observer.tti_ended(Tti::new(subframe, TtiLength::Subframe, 0), timing);
+        for length in [TtiLength::Subslot, TtiLength::Slot, TtiLength::Subframe] {
+            let ended = decoder.layout.nominal_end(symbol, length);
+            if downlink && length != TtiLength::Subframe {
+                decoder.follow_short_tti(symbol, length, observation, observer);
+            } else if downlink && ended.is_some() {
+                decoder.finish_subframe(structure, observation, observer);
+            }
+            let Some(tti) = ended else { continue };
+            if decoder.layout.has_downlink(tti) {
+                observer.channel(tti, &decoder.layout, observation);
+            }
+            observer.tti_ended(tti, timing);
         }
     }
 }
@@ -140,13 +147,7 @@ impl SubframeDecoder {
             self.searcher.read_cfi((self.layout, known), observation, &mut self.equaliser);
     }
 
-    fn follow_short_ttis(
-        &mut self,
-        symbol: usize,
-        observation: &mut Observation<'_>,
-        timing: &Timing,
-        observer: &mut dyn Observer,
-    ) {
+    fn read_control_early(&mut self, symbol: usize, observation: &mut Observation<'_>) {
         // Ports 2 and 3 have their first pilots in symbol 1.
         let first_usable = usize::from(self.layout.carrier.ports == 4);
         if symbol < first_usable {
@@ -159,33 +160,34 @@ impl SubframeDecoder {
             self.searcher.read_pdcch(&self.layout, observation, &mut self.equaliser);
             self.searcher.control.deinterleave(&self.layout);
         }
-        for length in [TtiLength::Subslot, TtiLength::Slot] {
-            let Some(tti) = self.layout.tti_ending_with(symbol, length) else { continue };
-            self.found.clear();
-            let configs = self.listeners.iter().filter_map(|listener| listener.ue.as_ref());
-            for ue in configs.filter(|ue| ue.tti_length == length && self.layout.has_control(tti)) {
-                self.searcher.search_short(
-                    &self.layout,
-                    ue,
-                    tti,
-                    (observation, &mut self.equaliser),
-                    &mut self.found,
-                );
-            }
-            for listener in self
-                .listeners
-                .iter_mut()
-                .filter(|one| one.tti_length() == length && one.is_repeating())
-            {
-                // TS 36.213 §9.3.
-                self.found.discard_assignments(listener.rnti);
-                let equipment = (&mut *observation, &mut self.equaliser);
-                self.blocks.receive_repetition(listener, &self.layout, tti, equipment, observer);
-            }
-            let lengths = DwptsLengths::from_iter([self.layout.downlink_symbols]);
-            self.report_found(&lengths, observation, observer);
-            observer.tti_ended(tti, timing);
+    }
+
+    /// Decodes the TTI of `length` whose downlink ends with `symbol`, if there is one.
+    fn follow_short_tti(
+        &mut self,
+        symbol: usize,
+        length: TtiLength,
+        observation: &mut Observation<'_>,
+        observer: &mut dyn Observer,
+    ) {
+        let ended = self.hurried.then(|| self.layout.tti_ending_with(symbol, length));
+        let Some(tti) = ended.flatten() else { return };
+        self.found.clear();
+        let configs = self.listeners.iter().filter_map(|listener| listener.ue.as_ref());
+        for ue in configs.filter(|ue| ue.tti_length == length && self.layout.has_control(tti)) {
+            let equipment = (&mut *observation, &mut self.equaliser);
+            self.searcher.search_short(&self.layout, ue, tti, equipment, &mut self.found);
         }
+        for listener in
+            self.listeners.iter_mut().filter(|one| one.tti_length() == length && one.is_repeating())
+        {
+            // TS 36.213 §9.3.
+            self.found.discard_assignments(listener.rnti);
+            let equipment = (&mut *observation, &mut self.equaliser);
+            self.blocks.receive_repetition(listener, &self.layout, tti, equipment, observer);
+        }
+        let lengths = DwptsLengths::from_iter([self.layout.downlink_symbols]);
+        self.report_found(&lengths, observation, observer);
     }
 
     /// The 1 ms channels wait for the subframe's end, when all its pilots are in.
@@ -222,24 +224,32 @@ impl SubframeDecoder {
                 break;
             }
         }
-        if let Some(indicators) = &mut self.indicators {
-            indicators.clear();
-            let (layout, control) = (&self.layout, &mut self.searcher.control);
-            control.read_indicators(layout, observation, &mut self.equaliser, &mut |one| {
-                indicators.push(one)
-            });
-            let cces = control.cces(layout);
-            observer.event(Event::Control(ControlReport {
-                subframe,
-                cfi: layout.cfi(),
-                cces,
-                indicators,
-            }));
-        }
+        self.read_indicators(observation, observer);
         if let Some(length) =
             self.report_found(&structure.downlink_lengths(subframe), observation, observer)
         {
             structure.confirm_length(length);
+        }
+    }
+
+    /// Reads the PHICH resources that are asked for, and all of them for a report.
+    fn read_indicators(&mut self, observation: &mut Observation<'_>, observer: &mut dyn Observer) {
+        let (layout, control) = (&self.layout, &mut self.searcher.control);
+        let subframe = layout.subframe;
+        let expected = observer.indicator(subframe);
+        if expected.is_empty() && self.indicators.is_none() {
+            return;
+        }
+        control.equalise_indicators(layout, observation, &mut self.equaliser);
+        for (group, sequence) in expected {
+            let ack = control.indicator(layout, (group, sequence), &self.equaliser);
+            observer.indicated(subframe, group, sequence, ack);
+        }
+        if let Some(indicators) = &mut self.indicators {
+            indicators.clear();
+            indicators.extend(control.indicators(layout, &self.equaliser));
+            let (cfi, cces) = (layout.cfi(), control.cces(layout));
+            observer.event(Event::Control(ControlReport { subframe, cfi, cces, indicators }));
         }
     }
 
@@ -253,15 +263,15 @@ impl SubframeDecoder {
     ) -> Option<usize> {
         let mut confirmed = None;
         for message in self.found.messages() {
+            if !message.dci.format().is_assignment() {
+                observer.event(Event::Dci(message.report(message.tti, None)));
+                continue;
+            }
             let Some(listener) =
                 self.listeners.iter_mut().find(|listener| listener.rnti == message.rnti)
             else {
                 continue;
             };
-            if message.dci.format().is_grant() {
-                observer.event(Event::Dci(message.report(message.tti, None)));
-                continue;
-            }
             let layouts = lengths
                 .iter()
                 .map(|&downlink_symbols| SubframeLayout { downlink_symbols, ..self.layout });

@@ -7,7 +7,7 @@ use crate::downlink::message::Message;
 use crate::downlink::pdsch::{Block, Bundle, Gains, MAX_BROADCAST_BITS};
 use crate::downlink::{BlockReport, Event};
 use crate::procedure::HARQ_PROCESSES;
-use crate::time::{Tti, TtiLength};
+use crate::time::{Subframe, Tti, TtiLength};
 use crate::transport::SoftBuffer;
 
 pub(super) struct Process {
@@ -44,6 +44,8 @@ pub(super) struct Listener {
     pub last_dmrs: LastDmrs,
     /// The assignment that is being repeated.
     pub unfinished: Option<Reception>,
+    /// The last subframe in which it had a short PDSCH.
+    pub last_short: Option<Subframe>,
 }
 
 impl Listener {
@@ -64,6 +66,7 @@ impl Listener {
             gains: None,
             last_dmrs: LastDmrs::default(),
             unfinished: None,
+            last_short: None,
         };
         let bits = listener.max_block_bits();
         let process = || Process {

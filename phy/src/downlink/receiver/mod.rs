@@ -7,10 +7,13 @@ mod listener;
 mod search;
 mod structure;
 
+use arrayvec::ArrayVec;
 use stti_dsp::{Complex32, SimdLevel};
 
 use self::decoder::CellDecoder;
 use super::Event;
+use super::equaliser::Observation;
+use super::layout::SubframeLayout;
 use crate::config::{CellConfig, UeDownlink};
 use crate::sync::{SyncEvent, Synchroniser, Timing};
 use crate::time::{Subframe, Tti};
@@ -27,7 +30,28 @@ pub(crate) trait Observer {
     /// The equalised symbols of a PDSCH.
     fn symbols(&mut self, _rnti: u16, _symbols: &[Complex32]) {}
 
-    /// Every DCI of a UE's `tti` has been reported.
+    /// The PHICH resources to read in `subframe`, each as its group and sequence.
+    fn indicator(&self, _subframe: Subframe) -> ArrayVec<(usize, usize), 2> {
+        ArrayVec::new()
+    }
+
+    /// What one of those resources says, if anything. It comes before the subframe's 1 ms DCIs.
+    fn indicated(
+        &mut self,
+        _subframe: Subframe,
+        _group: usize,
+        _sequence: usize,
+        _ack: Option<bool>,
+    ) {
+    }
+
+    /// The signal and its channel, just before the end of each TTI that has downlink symbols. Without
+    /// short TTIs, `layout` has its CFI only at the subframe's end.
+    fn channel(&mut self, _tti: Tti, _layout: &SubframeLayout, _observation: &mut Observation<'_>) {
+    }
+
+    /// Every DCI of `tti` has been reported. Each subslot, slot and subframe ends, also in the uplink
+    /// of TDD, and of those that end together the shortest comes first.
     fn tti_ended(&mut self, _tti: Tti, _timing: &Timing) {}
 }
 

@@ -34,7 +34,7 @@ impl Found {
 
     /// Drops the assignments for `rnti`, and keeps its grants.
     pub fn discard_assignments(&mut self, rnti: u16) {
-        self.0.retain(|(message, _)| message.rnti != rnti || message.dci.format().is_grant());
+        self.0.retain(|(message, _)| message.rnti != rnti || !message.dci.format().is_assignment());
     }
 
     pub fn messages(&self) -> impl Iterator<Item = &Message> {
@@ -110,7 +110,7 @@ impl Searcher {
                 ue.pdcch_candidates,
                 self.control.cces(layout),
             );
-            return self.search_pdcch(space.candidates(), formats, (tti, rnti), found);
+            return self.search_pdcch(space.candidates(), formats, (tti, rnti), None, found);
         }
         let candidates = self.spdcch.demodulate(
             &spdcch::SearchSpace { layout, ue, tti },
@@ -136,26 +136,35 @@ impl Searcher {
         let addressee = (Tti::new(layout.subframe, TtiLength::Subframe, 0), rnti);
         let cces = self.control.cces(layout);
         let common = FormatOptions::common(layout.prbs(), layout.carrier.ports, tdd);
-        let layouts = if ue.is_some() { common.fallback() } else { common.broadcast() };
-        let common_space = pdcch::SearchSpace::common(cces);
         let Some(ue) = ue else {
-            return self.search_pdcch(common_space.candidates(), &layouts, addressee, found);
+            let space = pdcch::SearchSpace::common(cces);
+            return self.search_pdcch(
+                space.candidates(),
+                &common.broadcast(),
+                addressee,
+                None,
+                found,
+            );
         };
+        let candidates = pdcch::common_candidates(ue, layout, cces);
+        self.search_pdcch(candidates, &common.fallback(), addressee, None, found);
         let own = FormatOptions { tdd, ..ue.formats }.dedicated();
-        let shadowed = pdcch::shadowed(ue, layout, cces, &own, &layouts);
-        let common =
-            common_space.candidates().filter(|candidate| shadowed >> candidate.first & 1 == 0);
-        self.search_pdcch(common, &layouts, addressee, found);
         let counts = pdcch::SearchSpace::ONE_MILLISECOND;
         let space = pdcch::SearchSpace::dedicated(rnti, layout.subframe, counts, cces);
-        self.search_pdcch(space.candidates(), &own, addressee, found);
+        self.search_pdcch(space.candidates(), &own, addressee, Some((ue, cces)), found);
+        for group in ue.group_rntis.iter().filter(|_| !ue.secondary) {
+            let (space, format) = (pdcch::SearchSpace::common(cces), [common.group(group.format)]);
+            self.search_pdcch(space.candidates(), &format, (addressee.0, group.rnti), None, found);
+        }
     }
 
+    /// `overlap` is the UE and N_CCE, where a candidate of its own may count as common.
     fn search_pdcch(
         &mut self,
         candidates: impl Iterator<Item = pdcch::Candidate>,
         layouts: &[Layout],
         (tti, rnti): (Tti, u16),
+        overlap: Option<(&UeDownlink, usize)>,
         found: &mut Found,
     ) {
         let candidates: ArrayVec<_, 16> =
@@ -163,7 +172,11 @@ impl Searcher {
         let soft: ArrayVec<_, 16> =
             candidates.iter().map(|&candidate| self.control.soft_bits(candidate)).collect();
         self.decoder.search(&soft, layouts, rnti, &mut |hit| {
-            let place = Place::Pdcch(candidates[hit.candidate]);
+            let mut candidate = candidates[hit.candidate];
+            candidate.common |= overlap.is_some_and(|(ue, cces)| {
+                pdcch::is_taken_for_common(ue, cces, candidate, hit.dci.format())
+            });
+            let place = Place::Pdcch(candidate);
             found.add(Message { tti, rnti, dci: hit.dci, place }, hit.evidence);
         });
     }
