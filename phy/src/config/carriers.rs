@@ -1,5 +1,7 @@
 //! The carriers of a scenario taken together: their PUCCH groups, and what those have in common.
 
+use std::fmt::{Debug, Display};
+
 use super::cell::CellSettings;
 use super::key::{Checked, Key};
 use super::ue::UeSettings;
@@ -38,8 +40,10 @@ impl Settings {
             carriers.push(with_ues(cell, &ues)?);
             tables.push(ues);
         }
-        for ue in 0..self.ue.len() {
-            join_groups(&mut carriers, ue)?;
+        for (index, ue) in self.ue.iter().enumerate() {
+            join_groups(&mut carriers, index)?;
+            share_timing(&mut carriers, index)?;
+            ue.capabilities.iter().try_for_each(|stated| stated.check(&carriers, index))?;
         }
         Ok(carriers)
     }
@@ -103,13 +107,13 @@ fn with_ues(mut cell: CellConfig, tables: &[UeSettings]) -> Checked<Scenario> {
 }
 
 /// UE number `ue` on each carrier that the PUCCH of `control_carrier` serves.
-pub(super) fn group(
-    carriers: &[Scenario],
+pub(super) fn group<'a>(
+    carriers: impl IntoIterator<Item = &'a Scenario, IntoIter: Clone>,
     ue: usize,
     control_carrier: usize,
-) -> impl Iterator<Item = &UeConfig> + Clone {
-    let members = carriers.iter().filter(move |one| one.cell.control_carrier == control_carrier);
-    members.map(move |one| &one.ues[ue])
+) -> impl Iterator<Item = &'a UeConfig> + Clone {
+    let is_member = move |one: &&Scenario| one.cell.control_carrier == control_carrier;
+    carriers.into_iter().filter(is_member).map(move |one| &one.ues[ue])
 }
 
 /// Checks each carrier of UE number `index` against the one with its PUCCH, and gives it what the
@@ -121,7 +125,7 @@ fn join_groups(carriers: &mut [Scenario], index: usize) -> Checked<()> {
         check_member(cell, &control.cell, index, [&ues[index], &control.ues[index]])?;
         let feedback = control.ues[index].feedback;
         let uses_subframes =
-            group(carriers, index, cell.control_carrier).any(UeConfig::uses_subframes);
+            group(&*carriers, index, cell.control_carrier).any(UeConfig::uses_subframes);
         let ue = &mut carriers[number].ues[index];
         (ue.feedback, ue.uses_subframes) = (feedback, uses_subframes);
     }
@@ -136,7 +140,7 @@ fn check_member(
     [ue, control]: [&UeConfig; 2],
 ) -> Checked<()> {
     let (key, control_key) = (cell.ue_key(index), control_cell.ue_key(index));
-    let differs = |name, value: String, allowed: String| {
+    let differs = |name, value: &dyn Debug, allowed: &dyn Display| {
         let reason = format_args!(
             "{control_key} has the PUCCH of this carrier (TS 36.331 §6.3.2); allowed: {allowed}"
         );
@@ -147,14 +151,44 @@ fn check_member(
         let mut allowed = vec![control.dl_tti(), TtiLength::Subframe];
         allowed.dedup();
         let allowed: Vec<_> = allowed.iter().map(|length| format!("\"{length}\"")).collect();
-        return differs("dl_tti", ue.dl_tti().to_string(), allowed.join(", "));
+        return differs("dl_tti", &ue.dl_tti().to_string(), &allowed.join(", "));
     }
     if is_short && ue.ul_tti != control.ul_tti {
-        return differs("ul_tti", ue.ul_tti.to_string(), format!("\"{}\"", control.ul_tti));
+        return differs("ul_tti", &ue.ul_tti.to_string(), &format!("\"{}\"", control.ul_tti));
     }
     let [own, wanted] = [ue, control].map(|ue| format!("n+{}", ue.timeline.delay()));
     if is_short && own != wanted {
-        return differs("processing", own, format!("{wanted:?}"));
+        return differs("processing", &own, &format!("{wanted:?}"));
+    }
+    if let Some((own, wanted)) = ue.timeline.set().zip(control.timeline.set())
+        && own != wanted
+    {
+        return differs("timeline_set", &own, &wanted);
+    }
+    if ue.shortened.is_some() && control.shortened.is_none() {
+        let allowed = format!("\"n+4\", unless {} = \"n+3\" there too", control.shortened_key());
+        return differs(ue.shortened_key(), &"n+3", &allowed);
+    }
+    Ok(())
+}
+
+/// A UE has one timing advance, so the tightest limit of its carriers holds on all. A radio that is
+/// too slow for the standard is so on every carrier.
+fn share_timing(carriers: &mut [Scenario], index: usize) -> Checked<()> {
+    let timing = |one: &Scenario| (one.ues[index].dl_tti(), one.ues[index].timeline.delay());
+    let is_slow = carriers.iter().any(|one| !one.ues[index].timeline.is_standard());
+    if let Some(other) = carriers.iter().find(|one| is_slow && timing(one) != timing(&carriers[0]))
+    {
+        let reason =
+            "a non-standard processing needs the same dl_tti and processing on all carriers";
+        return Err(other.cell.ue_key(index).error(reason));
+    }
+    let limits = carriers.iter().map(|one| one.ues[index].timeline.max_advance());
+    let limit = limits.min().unwrap_or_default();
+    for ue in carriers.iter_mut().map(|one| &mut one.ues[index]) {
+        for timeline in [&mut ue.timeline, &mut ue.fallback].into_iter().chain(&mut ue.shortened) {
+            *timeline = timeline.limited_to(limit);
+        }
     }
     Ok(())
 }

@@ -310,6 +310,17 @@ impl CellConfig {
         all.filter(|layout| layout.downlink_symbols > 0)
     }
 
+    /// The most CCEs that a subframe of a link has.
+    pub(super) fn scheduled_cces(&self) -> usize {
+        let region = ControlRegion::new(&self.carrier);
+        let possible = |layout: &SubframeLayout| {
+            layout.allowed_control_symbols().contains(&layout.control_symbols)
+        };
+        let layouts = self.layouts(usize::MAX).filter(possible);
+        let longest = layouts.map(|layout| self.with_common_space(layout).unwrap_or(layout));
+        longest.map(|layout| region.cces(&layout)).max().unwrap_or(0)
+    }
+
     /// Refuses a CFI that one of the first `count` subframes cannot have.
     pub(crate) fn check_cfi(&self, count: usize) -> Checked<()> {
         let forbidden = |layout: &SubframeLayout| {

@@ -12,6 +12,8 @@ pub(crate) mod key;
 pub(crate) mod power;
 mod secondary;
 pub(crate) mod sps;
+#[cfg(test)]
+mod tests;
 mod timeline;
 mod ue;
 pub(crate) mod uplink;

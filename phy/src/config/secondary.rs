@@ -114,8 +114,7 @@ impl UeSettings {
             inherit if same_length => ul_tti, processing, tm, tm_mbsfn, legacy_tm, allocation_type,
                 mcs_table, legacy_mcs_table, tbs_index_alt, max_layers, dmrs_diversity,
                 semi_open_loop, dmrs_scrambling_ids, dmrs_precoder, wideband_prg, pdcch_candidates,
-                l1_reuse, repetitions, csi, feedback, subframe_share;
-            inherit if same_length => legacy_processing;
+                l1_reuse, repetitions, csi, feedback, subframe_share, legacy_processing;
             inherit if same_length && own.processing.is_none() => timeline_set;
             inherit_list if same_length => spdcch_set;
             inherit if same_length && cell.has_uplink => spusch;

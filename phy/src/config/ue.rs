@@ -146,6 +146,11 @@ impl UeConfig {
         self.uses_subframes
     }
 
+    /// The key that gives it n+3.
+    pub(super) fn shortened_key(&self) -> &'static str {
+        if self.dl_tti() == TtiLength::Subframe { "processing" } else { "legacy_processing" }
+    }
+
     /// Its downlink transmission mode.
     pub fn transmission_mode(&self) -> usize {
         self.downlink.mode
@@ -197,10 +202,16 @@ impl UeSettings {
         let spusch = self.spusch.clone().unwrap_or_default().check(&key, cell, ul_tti, &pusch)?;
         let Timelines { timeline, fallback, shortened } =
             self.check_timelines(&key, cell, (dl_tti, ul_tti), spusch.uppts_symbols.is_some())?;
+        let feedback = self.feedback.clone().unwrap_or_default();
+        let feedback = feedback.check(&key.at("feedback"), cell, ul_tti)?;
+        let is_slow = ul_tti == TtiLength::Subframe && !timeline.is_standard();
         let grants = GrantOptions {
             tti_length: ul_tti,
             ports: ul_ports,
             allocation_offset: spusch.allocation_offset,
+            asynchronous: shortened.is_some() || is_slow,
+            uppts: spusch.uppts_symbols.is_some(),
+            feedback,
         };
         let rx_antennas =
             self.rx_antennas.map(|count| key.at("rx_antennas").one_of(count, &[1, 2, 4]));
@@ -210,8 +221,6 @@ impl UeSettings {
                 .map(|table| table.check(&key.at(name), cell, ul_ports, aperiodic))
                 .transpose()
         };
-        let feedback = self.feedback.clone().unwrap_or_default();
-        let feedback = feedback.check(&key.at("feedback"), cell, ul_tti)?;
         let capabilities = self.capabilities.clone().unwrap_or_default();
         let (joint_decoding, skip_downlink) =
             capabilities.downlink(&key.at("capabilities"), dl_tti)?;
@@ -254,7 +263,7 @@ impl UeSettings {
             fallback_share: share("fallback_share", self.fallback_share)? as f32,
             uses_subframes: dl_tti == TtiLength::Subframe || self.subframe_share.is_some(),
         };
-        self.check_shares(&key, &ue)?;
+        self.refuse_idle_keys(&key, cell, &ue)?;
         ue.csi =
             self.csi.as_ref().map(|csi| csi.check(&key.at("csi"), cell, &mut ue)).transpose()?;
         ue.sps =
@@ -267,16 +276,21 @@ impl UeSettings {
         Ok(ue)
     }
 
-    fn check_shares(&self, key: &Key, ue: &UeConfig) -> Checked<()> {
-        let is_short = ue.dl_tti() != TtiLength::Subframe;
-        if let Some(share) = self.subframe_share.filter(|_| !is_short || !ue.timeline.is_standard())
-        {
+    /// Refuses keys that would have no effect on this UE.
+    fn refuse_idle_keys(&self, key: &Key, cell: &CellConfig, ue: &UeConfig) -> Checked<()> {
+        let (is_short, is_slow) = (ue.dl_tti() != TtiLength::Subframe, !ue.timeline.is_standard());
+        if let Some(share) = self.subframe_share.filter(|_| !is_short || is_slow) {
             let reason = "needs dl_tti = \"subslot\" or \"slot\", and standard processing";
             return Err(key.at("subframe_share").invalid(share, reason));
         }
-        if let Some(share) = self.fallback_share.filter(|_| !ue.uses_subframes) {
-            let reason = "needs dl_tti = \"subframe\", or subframe_share";
+        if let Some(share) = self.fallback_share.filter(|_| !ue.uses_subframes || is_slow) {
+            let reason = "needs dl_tti = \"subframe\" or subframe_share, and standard processing";
             return Err(key.at("fallback_share").invalid(share, reason));
+        }
+        let has_offset = ue.shortened.is_some() && cell.tdd.is_none();
+        if let Some(offset) = ue.pucch.shortened_offset.filter(|_| !has_offset) {
+            let reason = "needs \"n+3\" in FDD (TS 36.213 §10.1)";
+            return Err(key.at("pucch").at("n1_offset_shortened").invalid(offset, reason));
         }
         Ok(())
     }

@@ -86,7 +86,7 @@ fn check_link(scenario: &Scenario) -> Result<(), ConfigError> {
         let reason = "random access needs a subframe besides 0 and 5 that is not MBSFN and can have 4 CCEs; raise semi_static_cfi";
         return Err(Key::root("cell").error(reason));
     }
-    crate::config::uplink::require_link(cell, &scenario.ues)?;
+    crate::config::uplink::require_link(scenario)?;
     cell.check_cfi(usize::MAX)?;
     if cell.antennas == 3 {
         return Err(Key::root("cell").at("antennas").invalid(3, "allowed in a link: 1, 2, 4"));

@@ -99,13 +99,18 @@ impl UeDownlink {
         self.short_modes.iter().flatten().map(layers).max().unwrap_or(1)
     }
 
+    /// Whether its 1 ms transmission mode has two transport blocks.
+    pub fn has_two_blocks(&self) -> bool {
+        matches!(self.formats.mode, 3 | 4 | 8..)
+    }
+
     /// N_IR for a block that is first sent in a TTI of `length` (TS 36.212 §5.1.4.1.2).
     pub fn soft_buffer_bits(&self, length: TtiLength) -> usize {
         // TS 36.213 Table 7-1. Short TTI brings 16 processes, and at most 8 count.
         let tdd_processes = |tdd: TddPattern| [4, 7, 10, 9, 12, 15, 6][tdd.configuration];
         let processes =
             self.formats.tdd.filter(|_| !self.formats.short_tti).map_or(8, tdd_processes);
-        let two_blocks = length == TtiLength::Subframe && matches!(self.formats.mode, 3 | 4 | 8..);
+        let two_blocks = length == TtiLength::Subframe && self.has_two_blocks();
         self.soft_bits / (length.per_subframe() * (1 + usize::from(two_blocks)) * processes.min(8))
     }
 

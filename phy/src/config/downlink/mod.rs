@@ -18,6 +18,7 @@ use self::mode::ShortMode;
 use super::cell::CellConfig;
 use super::key::{Checked, Key};
 use super::ue::UeSettings;
+use super::{Codebook, Feedback};
 use crate::Duplex;
 use crate::dci::{FormatOptions, ShortOptions};
 use crate::downlink::pdsch::{McsTable, P_A_DB};
@@ -31,6 +32,10 @@ pub(super) struct GrantOptions {
     pub tti_length: TtiLength,
     pub ports: usize,
     pub allocation_offset: usize,
+    /// Whether its 1 ms grants in the UE-specific search space name their HARQ process.
+    pub asynchronous: bool,
+    pub uppts: bool,
+    pub feedback: Feedback,
 }
 
 impl UeSettings {
@@ -76,6 +81,7 @@ impl UeSettings {
             p_a_db: p_a_db as f32,
             soft_bits: SOFT_BITS[key.at("category").range(self.category.unwrap_or(5), 1..=5)? - 1],
             csi_rs: csi_rs::check(key, &self.csi_rs, &self.zp_csi_rs, cell)?,
+            secondary: !cell.is_primary(),
             ..UeDownlink::ordinary(rnti, formats)
         };
 
@@ -109,6 +115,12 @@ impl UeSettings {
             uplink_ports: if uplink_mode == 2 { grants.ports.max(2) } else { 1 },
             short_tti: length != TtiLength::Subframe,
             srs_request,
+            asynchronous: grants.asynchronous,
+            uppts: grants.uppts,
+            dynamic_codebook: grants.feedback.long_codebook == Codebook::Dynamic,
+            // TS 36.212 §5.3.3.1.1, for up to five carriers.
+            csi_request_bits: cell.carriers.min(2),
+            downlink_only: !cell.has_uplink,
             ..cell.common_formats()
         })
     }
@@ -158,7 +170,7 @@ impl UeSettings {
             reuse_field: self.l1_reuse.is_some(),
             semi_open_loop: ue.dmrs.table == PortTable::SemiOpenLoop,
             repetitions: ue.repetitions.is_some(),
-            dynamic_codebook: false,
+            dynamic_codebook: grants.feedback.short_codebook == Codebook::Dynamic,
         };
         let short_mode = |number| {
             let formats =

@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::config::Scenario;
 use crate::config::key::{Checked, Key};
-use crate::time::Subframe;
+use crate::config::{CellConfig, Scenario, UeConfig};
+use crate::prb::PrbSet;
+use crate::time::{Subframe, SubframeKind, TddPattern};
 use crate::uplink::prach::{self, Prach};
 use crate::uplink::pusch_prbs;
 
@@ -23,6 +24,7 @@ pub(crate) struct Access {
     pub prach: Prach,
     /// How many subframes longer than the standard's each step takes, for slow radios.
     pub slack: u64,
+    tdd: Option<TddPattern>,
 }
 
 impl Access {
@@ -39,8 +41,33 @@ impl Access {
 
     /// The subframe of the PUSCH that a response in subframe `heard` grants (TS 36.213 §6.1.1).
     pub fn message(&self, heard: Subframe) -> Subframe {
-        heard.after(6 + self.slack)
+        let mut subframe = heard.after(6 + self.slack);
+        while !is_uplink(self.tdd, subframe) {
+            subframe = subframe.after(1);
+        }
+        subframe
     }
+
+    /// Refuses a cell in which the PUSCH that a response grants would never have a PRB.
+    pub(super) fn require_room(&self, cell: &CellConfig, ues: &[UeConfig]) -> Checked<()> {
+        if leaves_room(&self.prach, cell, ues) {
+            return Ok(());
+        }
+        let reason = "takes every PRB of the PUSCH in every uplink subframe, so that no response can \
+                      be answered; allowed in a link: one with fewer occasions";
+        Err(Key::root("cell").at("prach").at("config_index").error(reason))
+    }
+}
+
+fn is_uplink(tdd: Option<TddPattern>, subframe: Subframe) -> bool {
+    tdd.is_none_or(|tdd| tdd.kind(subframe) == SubframeKind::Uplink)
+}
+
+/// Whether some uplink subframe has a PRB for a PUSCH beside `prach`.
+fn leaves_room(prach: &Prach, cell: &CellConfig, ues: &[UeConfig]) -> bool {
+    let beside = PrbSet::range(pusch_prbs(cell, ues)) - PrbSet::range(prach.prbs());
+    let is_free = |subframe| is_uplink(cell.tdd, subframe) && !prach.is_in(subframe);
+    !beside.is_empty() || (0..20).map(Subframe).any(is_free)
 }
 
 impl PrachSettings {
@@ -49,6 +76,10 @@ impl PrachSettings {
     pub fn check(&self, carriers: &[Scenario]) -> Checked<Access> {
         let Scenario { cell, ues, .. } = &carriers[0];
         let key = Key::root("cell").at("prach");
+        let last = cell.carrier.bandwidth.prbs() - prach::PRBS;
+        let first_prb =
+            self.frequency_offset.unwrap_or(pusch_prbs(cell, ues).start.min(last) as i64);
+        let first_prb = key.at("frequency_offset").range(first_prb, 0..=last)?;
         let subframes_of = |index| Prach::subframes_of(index, cell.tdd);
         // TS 36.321 Table 7.1-1.
         let clash = |subframes| {
@@ -58,7 +89,10 @@ impl PrachSettings {
         };
         let subframes = match self.config_index {
             None => {
-                let mut usual = [3, 4, 5, 7, 8, 15, 0].into_iter().filter_map(subframes_of);
+                let usual = [3, 4, 5, 7, 8, 15, 0].into_iter().filter_map(subframes_of);
+                let mut usual = usual.filter(|&subframes| {
+                    leaves_room(&Prach { subframes, first_prb, ..Prach::default() }, cell, ues)
+                });
                 usual
                     .clone()
                     .find(|&subframes| clash(subframes).is_none())
@@ -79,12 +113,9 @@ impl PrachSettings {
             }
         };
 
-        let last = cell.carrier.bandwidth.prbs() - prach::PRBS;
-        let first_prb =
-            self.frequency_offset.unwrap_or(pusch_prbs(cell, ues).start.min(last) as i64);
         let mut prach = Prach {
             subframes,
-            first_prb: key.at("frequency_offset").range(first_prb, 0..=last)?,
+            first_prb,
             root: key.at("root_sequence").range(self.root_sequence.unwrap_or(0), 0..=837)?,
             zone: 0,
         };
@@ -101,6 +132,7 @@ impl PrachSettings {
         let slow = carriers.iter().flat_map(|one| &one.ues).filter(|ue| !ue.timeline.is_standard());
         Ok(Access {
             prach,
+            tdd: cell.tdd,
             slack: slow.map(|ue| ue.timeline.subslots().div_ceil(6)).max().unwrap_or(0),
         })
     }

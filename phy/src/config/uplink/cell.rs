@@ -46,6 +46,8 @@ pub(crate) struct CellUplink {
     pub mixed_shifts: usize,
     /// No PDCCH region of the carrier has more CCEs, each of which stands for a PUCCH resource.
     pub most_cces: usize,
+    /// The most that the CFIs of this cell give, once its UEs are known.
+    pub scheduled_cces: usize,
     pub sounding: Sounding,
 }
 
@@ -91,6 +93,7 @@ impl CellUplinkSettings {
             format2_rows: key.at("n_rb_cqi").range(self.n_rb_cqi.unwrap_or(0), 0..=98)?,
             mixed_shifts: key.at("n_cs_an").one_of(self.n_cs_an.unwrap_or(0), &multiples)?,
             most_cces: groups * prbs / 9,
+            scheduled_cces: 0,
             sounding: sounding.transpose()?.unwrap_or_default(),
         })
     }

@@ -31,7 +31,7 @@ pub(in crate::config) struct SrSettings {
 pub(crate) struct Pucch {
     /// N_PUCCH^(1), to which the DCI's first CCE is added.
     pub harq_ack_offset: Option<usize>,
-    /// n1PUCCH-AN-SPT, which takes its place at n+3.
+    /// What takes its place at n+3: n1PUCCH-AN-SPT in FDD, and the same in TDD (TS 36.213 §10.1).
     pub shortened_offset: Option<usize>,
     pub sr: Option<Resource>,
     pub sr_period: SrPeriod,

@@ -117,16 +117,17 @@ fn assigned_resources_do_not_clash() {
         (50, 16, named, 9..41),
         (25, 16, "", 4..21),
         (15, 16, "", 3..12),
-        (6, 16, "", 0..0),
+        (6, 4, "", 1..5),
         (25, 4, slots, 4..21),
         (25, 2, "spucch.two_ports_format1 = true", 2..23),
     ] {
-        let Scenario { cell, ues, .. } = check(prbs, &(ues(count) + last_table)).unwrap();
-        assert_eq!(require_link(&cell, &ues), Ok(()));
-        assert_eq!(pusch_prbs(&cell, &ues), free);
+        let scenario = check(prbs, &(ues(count) + last_table)).unwrap();
+        assert_eq!(require_link(&scenario), Ok(()));
+        assert_eq!(pusch_prbs(&scenario.cell, &scenario.ues), free);
     }
-    let Scenario { cell, ues, .. } = check(6, &ues(19)).unwrap();
-    assert_eq!(require_link(&cell, &ues).unwrap_err().key(), "ue[18].spucch");
+    for (count, key) in [(16, "cell.n_rb"), (19, "ue[18].spucch")] {
+        assert_eq!(require_link(&check(6, &ues(count)).unwrap()).unwrap_err().key(), key);
+    }
 }
 
 #[test]
@@ -147,13 +148,12 @@ fn sr_occasions_follow_the_table() {
 }
 
 #[test]
-fn a_link_needs_equal_lengths_and_resources_of_its_own() {
+fn a_link_needs_resources_of_its_own() {
     let link = |table: &str| {
         let scenario = check(25, &(ues(1) + table)).unwrap();
-        require_link(&scenario.cell, &scenario.ues).map_err(|error| error.key().to_owned())
+        require_link(&scenario).map_err(|error| error.key().to_owned())
     };
     assert_eq!(link("ul_tm = 2\n[[ue]]\ndl_tti = 'slot'\nrnti = 2"), Ok(()));
-    assert_eq!(link("ul_tti = \"slot\""), Err("ue[0].ul_tti".to_owned()));
     assert_eq!(link("spucch.sr.n1_subslot = [0]"), Err("ue[0].spucch".to_owned()));
     let sr = "spucch.sr.n1_subslot = [0, 6]";
     assert_eq!(

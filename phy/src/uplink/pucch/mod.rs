@@ -20,5 +20,7 @@ pub(crate) use layout::{Layout, Resource, patches};
 pub(crate) use plan::Plan;
 pub(super) use receive::Receiver;
 pub(crate) use refusal::Refusal;
-pub(crate) use resources::{Group, Ports, Set, SrPeriod, is_sr_occasion, pusch_prbs, resources};
+pub(crate) use resources::{
+    Group, Implicit, Ports, Set, SrPeriod, is_sr_occasion, pusch_prbs, resources, short_resources,
+};
 pub(super) use transmit::Transmitter;

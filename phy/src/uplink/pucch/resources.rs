@@ -6,6 +6,7 @@ use arrayvec::ArrayVec;
 
 use super::Resource;
 use crate::config::{CellConfig, UeConfig};
+use crate::procedure::Timeline;
 use crate::time::{Tti, TtiLength};
 
 /// The resource of each antenna port.
@@ -23,18 +24,59 @@ pub(crate) struct Set {
     pub format4: Option<Resource>,
 }
 
+/// The format 1a and 1b resources that the PDCCHs of one 1 ms timeline imply (§10.1.2.1, §10.1.3.1).
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Implicit {
+    /// Timelines can share resources only if this is the same, or two subframes' CCEs would meet.
+    pub delay: u64,
+    /// N_PUCCH^(1).
+    pub first: Option<usize>,
+    pub count: usize,
+}
+
+impl Implicit {
+    /// Those that a scheduler can call for, without shortened processing and with it.
+    pub fn of(cell: &CellConfig, ue: &UeConfig) -> [Option<Self>; 2] {
+        let (prbs, cces) = (cell.carrier.bandwidth.prbs(), cell.uplink.scheduled_cces);
+        let block = |timeline: Timeline, first| Self {
+            delay: timeline.delay(),
+            first,
+            count: timeline.implicit_resources(prbs, cces),
+        };
+        let usual = block(ue.timeline_of(TtiLength::Subframe, false), ue.pucch.harq_ack_offset);
+        let shortened = ue.shortened.map(|timeline| block(timeline, ue.pucch.shortened_offset));
+        // In TDD they have one offset, and the rule itself keeps them apart (§10.1).
+        let in_tdd = |own: Self| Self { count: own.count, ..usual };
+        [Some(usual), if cell.tdd.is_some() { shortened.map(in_tdd) } else { shortened }]
+    }
+
+    /// The same, with room for any CCE that an explicit entry can name.
+    pub fn reserved(cell: &CellConfig, ue: &UeConfig) -> impl Iterator<Item = Self> {
+        let [usual, shortened] = Self::of(cell, ue);
+        let widen = |own: Self| Self { count: own.count.max(cell.uplink.most_cces), ..own };
+        usual.map(widen).into_iter().chain(shortened)
+    }
+
+    /// Empty without an offset.
+    pub fn indices(self) -> Range<usize> {
+        self.first.map_or(0..0, |first| first..first + self.count)
+    }
+}
+
+/// The SPUCCH resources of `ue`, some of them more than once.
+pub(crate) fn short_resources(ue: &UeConfig) -> impl Iterator<Item = Resource> {
+    let in_sets = ue.spucch.sets.iter();
+    let in_sets = in_sets
+        .flat_map(|set| set.format1.iter().flatten().chain(&set.format3).chain(&set.format4));
+    ue.spucch.sr.iter().flatten().chain(in_sets).copied()
+}
+
 /// Every resource that `ue` may use, some of them more than once.
 pub(crate) fn resources(cell: &CellConfig, ue: &UeConfig) -> Vec<Resource> {
-    let (short, long) = (&ue.spucch, &ue.pucch);
-    let mut all: Vec<_> = short.sr.iter().flatten().copied().collect();
-    for set in &short.sets {
-        all.extend(set.format1.iter().flatten().chain(&set.format3).chain(&set.format4));
-    }
-    let dynamic = long.harq_ack_offset.map(|first| first..first + cell.uplink.most_cces);
-    all.extend(dynamic.into_iter().flatten().map(Resource::Covered));
-    all.extend(long.sr.iter().chain(&long.format2).chain(&long.format3));
-    all.retain(|resource| resource.fits(cell));
-    all
+    let long = &ue.pucch;
+    let own = long.sr.iter().chain(&long.format2).chain(&long.format3).copied();
+    let implicit = Implicit::reserved(cell, ue).flat_map(Implicit::indices).map(Resource::Covered);
+    short_resources(ue).chain(own).chain(implicit).filter(|resource| resource.fits(cell)).collect()
 }
 
 /// The longest run of PRBs that no control resource of `ues` touches.
@@ -81,5 +123,5 @@ pub(crate) fn is_sr_occasion(ue: &UeConfig, tti: Tti) -> bool {
         TtiLength::Subframe => (ue.pucch.sr.is_some(), ue.pucch.sr_period),
         length => (length == ue.ul_tti && !ue.spucch.sr.is_empty(), ue.spucch.sr_period),
     };
-    has_resource && tti.count() % period == offset
+    has_resource && ue.timeline.is_uplink(tti) && tti.count() % period == offset
 }

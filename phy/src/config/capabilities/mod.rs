@@ -1,5 +1,9 @@
 //! The `[ue.capabilities]` table: what a UE declares that it can do (TS 36.331 §6.3.6).
 
+mod combination;
+mod features;
+mod limits;
+
 use serde::{Deserialize, Serialize};
 
 use super::key::{Checked, Key};
@@ -12,6 +16,14 @@ pub(crate) struct CapabilitySettings {
     joint_decoding: Option<bool>,
     skip_downlink: Option<Window>,
     skip_uplink: Option<Window>,
+    dl_layers: Option<i64>,
+    ul_layers: Option<i64>,
+    blind_decodes: Option<i64>,
+    timeline_sets: Option<Vec<i64>>,
+    shortened_duplex: Option<Vec<String>>,
+    shortened_carriers: Option<i64>,
+    lacks: Option<Vec<String>>,
+    combinations: Option<combination::Combinations>,
 }
 
 /// One half of SkipSubframeProcessing-r15.
