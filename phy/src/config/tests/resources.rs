@@ -1,5 +1,8 @@
 use std::collections::BTreeSet;
 
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
 use super::*;
 use crate::config::uplink::{most_harq_ack_bits, require_link};
 use crate::time::{Subframe, SubframeKind, Tti, TtiLength};
@@ -183,4 +186,45 @@ fn a_link_refuses_what_does_not_fit() {
     ] {
         assert_refused(link(cell, ue, rest), start);
     }
+}
+
+#[test]
+fn assigned_resources_may_run_out_but_never_clash() {
+    let rng = &mut Xoshiro256PlusPlus::seed_from_u64(6);
+    let mut pick = |choices: &[&'static str]| choices[rng.random_range(0..choices.len())];
+    let mut accepted = 0;
+    for case in 0..300 {
+        let (prbs, is_tdd) = ([6, 15, 25, 50, 100][case % 5], case % 2 == 0);
+        let cell = if is_tdd { tdd(prbs, case % 7, case % 11) } else { format!("n_rb = {prbs}") };
+        let uplink = pick(&[
+            "",
+            "uplink.delta_pucch_shift = 3",
+            "uplink = { n_rb_cqi = 1, n_cs_an = 4 }",
+            "uplink.srs = { subframe_config = 0, bandwidth_config = 7, simultaneous_ack_nack = true }",
+        ]);
+        let mut ue = || {
+            let length =
+                pick(&[SUBFRAME, N_PLUS_3, SLOT, SUBSLOT, MIXED][..if is_tdd { 3 } else { 5 }]);
+            let extras = [
+                "",
+                "feedback.long_codebook = 'dynamic'",
+                "tm = 4",
+                "tm = 4\nsubframe_share = 0",
+                "legacy_processing = 'n+3'\nsubframe_share = 0",
+                "spucch = { two_ports_format1 = true, two_ports_format3 = true }",
+                "scell = [{ dl_tti = 'subframe' }]",
+            ];
+            let count =
+                if length.contains("subframe") { 2 } else { 6 + usize::from(case % 3 == 1) };
+            format!("{length}\n{}", pick(&extras[..count]))
+        };
+        let ues: Vec<_> = (0..=case % 13).map(|_| ue()).collect();
+        let secondary = (0..case % 3).map(|_| pick(&[SCELL, SCELL, SECOND_GROUP]));
+        let rest = others(ues[1..].iter().map(String::as_str)) + &secondary.collect::<String>();
+        match link(&format!("{cell}\nports = 2\n{uplink}"), &ues[0], &rest) {
+            Ok(_) => accepted += 1,
+            Err(error) => assert!(!error.to_string().contains("does not use"), "{case}: {error}"),
+        }
+    }
+    assert!((150..300).contains(&accepted), "{accepted}");
 }
