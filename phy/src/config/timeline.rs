@@ -86,6 +86,17 @@ impl UeSettings {
 }
 
 impl UeConfig {
+    /// Its own timeline, followed by those of 1 ms TTIs that the scenario gives it beside that.
+    pub fn timelines(&self) -> impl Iterator<Item = Timeline> {
+        let own = self.timeline;
+        let falls_back = match self.shortened {
+            Some(_) => self.fallback_share > 0.0,
+            None => self.subframe_share > 0.0,
+        };
+        let others = self.shortened.into_iter().chain(falls_back.then_some(self.fallback));
+        std::iter::once(own).chain(others.filter(move |&other| other != own))
+    }
+
     /// The timeline of a DCI for a TTI of `length`. `dedicated` says that it has the C-RNTI and lies
     /// in the UE-specific search space alone, which n+3 needs (TS 36.213 §7.3, §8.0, §9.1.1).
     pub(crate) fn timeline_of(&self, length: TtiLength, dedicated: bool) -> Timeline {

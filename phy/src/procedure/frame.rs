@@ -1,7 +1,9 @@
 //! What follows from each downlink TTI of a frame (TS 36.213 §7.3, §8.0, §10.1).
 
-use crate::config::{ConfigError, Scenario};
-use crate::time::Tti;
+use super::Timeline;
+use crate::Numerology;
+use crate::config::{CellConfig, UeConfig};
+use crate::time::{Tti, TtiLength};
 
 /// One downlink TTI, and the uplink TTIs that depend on it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,16 +17,46 @@ pub struct Exchange {
     pub grants: Vec<Tti>,
 }
 
-/// The downlink TTIs of one frame for UE number `index` of `scenario`. Panics if there is none.
-pub fn exchanges(scenario: &Scenario, index: usize) -> Result<Vec<Exchange>, ConfigError> {
-    let timeline = scenario.ues[index].timeline;
+/// The downlink TTIs of one frame of `cell`, on a UE's `timeline` there.
+pub fn exchanges(cell: &CellConfig, timeline: Timeline) -> Vec<Exchange> {
     let exchange = |downlink| Exchange {
         downlink,
         harq_ack: timeline.harq_ack(downlink),
-        grants: timeline.grants(downlink).to_vec(),
+        grants: timeline.grants(downlink).into_iter().filter(|_| cell.has_uplink()).collect(),
     };
     let all = timeline.downlink().frame().map(exchange);
-    Ok(all.filter(|one| one.harq_ack.is_some() || !one.grants.is_empty()).collect())
+    all.filter(|one| one.harq_ack.is_some() || !one.grants.is_empty()).collect()
+}
+
+/// The HARQ round trip of each downlink TTI of `cell` that can carry data for `ue` on `timeline`: the
+/// time from its start to that of the first one in which the base station could repeat the block.
+///
+/// It covers a frame, or as many as the cell's list of CFIs needs to meet the frame again.
+pub fn round_trips_us(cell: &CellConfig, ue: &UeConfig, timeline: Timeline) -> Vec<f64> {
+    let (length, bandwidth) = (timeline.downlink(), cell.carrier.bandwidth);
+    let has_data = |tti: &Tti| {
+        let layout = cell.layout(tti.subframe());
+        let has_mode = match length {
+            TtiLength::Subframe => !layout.is_mbsfn(),
+            _ => ue.downlink.short_mode(&layout).is_some(),
+        };
+        has_mode && layout.has_data(*tti)
+    };
+    let numerology = Numerology::of(bandwidth);
+    let start = |tti: Tti| {
+        let symbol = tti.downlink_symbols(cell.layout(tti.subframe()).control_symbols).start;
+        tti.subframe().0 * numerology.subframe_samples() as u64
+            + numerology.symbol_start(symbol) as u64
+    };
+    let round_trip = |sent: Tti| {
+        let ready = timeline.reaction(timeline.harq_ack(sent)?);
+        let repeated = (0..).map(|count| ready.after(count)).find(has_data)?;
+        Some((start(repeated) - start(sent)) as f64 / bandwidth.sample_rate_hz() * 1e6)
+    };
+    let ttis = cell.layouts(usize::MAX).flat_map(|layout| {
+        (0..length.per_subframe()).map(move |index| Tti::new(layout.subframe, length, index))
+    });
+    ttis.filter(has_data).filter_map(round_trip).collect()
 }
 
 #[cfg(test)]
@@ -32,35 +64,14 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
+    use crate::config::Scenario;
     use crate::time::SubframeKind;
 
     fn frame(cell: &str, ue: &str) -> (Scenario, Vec<Exchange>) {
         let text = format!("cell = {{ id = 1, n_rb = 25{cell} }}\nue = [{{ rnti = 61, {ue} }}]");
         let scenario = Scenario::new(&toml::from_str(&text).unwrap()).unwrap();
-        let exchanges = exchanges(&scenario, 0).unwrap();
+        let exchanges = exchanges(&scenario.cell, scenario.ues[0].timeline);
         (scenario, exchanges)
-    }
-
-    #[test]
-    fn slots_answer_the_subslots_of_table_10_1_1_and_are_granted_as_in_clause_8_0() {
-        // The subslots, counted from subframe m − 2, that the two slots of subframe m answer.
-        for (delay, answered) in [(4, [6..9, 9..12]), (6, [4..7, 7..10]), (8, [2..5, 5..8])] {
-            let (_, all) = frame(
-                "",
-                &format!("dl_tti = 'subslot', ul_tti = 'slot', processing = 'n+{delay}'"),
-            );
-            let leading_to = |slot: u64, target: fn(&Exchange) -> Tti| -> Vec<_> {
-                let leading = all.iter().filter(|one| target(one).count() == slot);
-                leading.map(|one| one.downlink.count()).collect()
-            };
-            for (slot, subslots) in (4..).zip(answered) {
-                assert_eq!(leading_to(slot, |one| one.harq_ack.unwrap()), Vec::from_iter(subslots));
-            }
-            assert_eq!(
-                [6, 7].map(|slot| leading_to(slot, |one| one.grants[0])),
-                [[4, 5, 6], [7, 8, 9]]
-            );
-        }
     }
 
     /// The frame structure of TS 36.211 is a source of its own, which a slip in a table would not fit.
@@ -71,11 +82,11 @@ mod tests {
         for (configuration, (special, uppts)) in
             (0..7).flat_map(|one| cases.clone().map(move |case| (one, case)))
         {
-            for length in ["slot", "subframe"] {
+            for length in ["'slot'", "'subframe'", "'subframe', processing = 'n+3'"] {
                 let cell = format!(
                     ", duplex = 'tdd', tdd_config = {configuration}, special_subframe = {special}"
                 );
-                let (scenario, all) = frame(&cell, &format!("dl_tti = '{length}'{uppts}"));
+                let (scenario, all) = frame(&cell, &format!("dl_tti = {length}{uppts}"));
                 let (cell, case) = (&scenario.cell, (configuration, special, length, uppts));
                 let kind = |tti: Tti| cell.tdd.unwrap().kind(tti.subframe());
                 let count = 10 * all[0].downlink.length().per_subframe() as u64;

@@ -2,10 +2,11 @@
 
 mod alignment;
 mod frame;
+pub mod laa;
 mod timing;
 
 pub(crate) use alignment::{Advance, Aligner};
-pub use frame::{Exchange, exchanges};
+pub use frame::{Exchange, exchanges, round_trips_us};
 pub use timing::Timeline;
 
 /// Each way, with short TTI (TS 36.213 §7, §8).

@@ -3,6 +3,8 @@
 mod resource;
 mod synchronous;
 mod tdd;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 
@@ -90,7 +92,7 @@ impl Timeline {
     }
 
     /// Whether it is the shortened processing time of 1 ms TTIs, n+3.
-    pub(crate) fn is_shortened(self) -> bool {
+    pub fn is_shortened(self) -> bool {
         self.delay < LEGACY_DELAY
     }
 

@@ -110,6 +110,26 @@ fn a_hopping_srs_covers_its_band_in_the_order_of_the_clause() {
 }
 
 #[test]
+fn a_request_in_a_subframe_is_answered_a_subframe_sooner_with_n_plus_3() {
+    let cell = "id = 1\nn_rb = 25\nduplex = 'tdd'\ntdd_config = 1\nspecial_subframe = 7\nsubframes = 12\n\
+                uplink.srs = { subframe_config = 1, bandwidth_config = 3 }";
+    // The chances after the request are subframes 6, 7 and 11.
+    for (processing, answer) in [("n+3", 7), ("n+4", 11)] {
+        let grant = format!(
+            "[[ue]]\nrnti = 61\ndl_tti = 'subframe'\nprocessing = '{processing}'\n\
+             srs_in_dci = true\naperiodic_srs.config_index = 1\n\
+             [[downlink]]\nsubframe = 4\nrnti = 61\ncontrol.level = 2\n\
+             dci = {{ format = '0', rb_start = 0, rb_count = 4, srs_request = 1 }}"
+        );
+        let events = Air::STILL.events(&scenario(cell, &grant));
+        assert!(
+            events.len() == 1 && events[0]["subframe"] == answer && events[0]["dtx"] == false,
+            "{events:?}"
+        );
+    }
+}
+
+#[test]
 fn a_request_in_a_slot_is_answered_at_the_first_chance_four_slots_on() {
     let cell = "id = 1\nn_rb = 25\nduplex = 'tdd'\ntdd_config = 1\nspecial_subframe = 7\nsubframes = 12\n\
                 uplink.srs = { subframe_config = 1, bandwidth_config = 3 }";
