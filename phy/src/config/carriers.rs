@@ -45,6 +45,7 @@ impl Settings {
             share_timing(&mut carriers, index)?;
             ue.capabilities.iter().try_for_each(|stated| stated.check(&carriers, index))?;
         }
+        super::power::join(&mut carriers)?;
         Ok(carriers)
     }
 

@@ -145,6 +145,7 @@ impl UeSettings {
             ("spucch.sr", self.spucch.as_ref().is_some_and(|spucch| spucch.sr.is_some())),
         ];
         refuse(key, primary, "belongs to the primary carrier; allowed in [[ue]]")?;
+        self.power.as_ref().map_or(Ok(()), |power| power.check_override(&key.at("power")))?;
         if !cell.has_pucch() {
             let control = [
                 ("pucch", self.pucch.is_some()),

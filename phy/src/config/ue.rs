@@ -271,7 +271,7 @@ impl UeSettings {
         ue.power = self
             .power
             .as_ref()
-            .map(|power| power.check(&key.at("power"), cell, &mut ue))
+            .map(|power| power.check(&key.at("power"), cell, &ue))
             .transpose()?;
         Ok(ue)
     }

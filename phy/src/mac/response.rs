@@ -10,22 +10,24 @@ pub(crate) struct Response {
     /// The resource indication value of a PUSCH without hopping, in 10 bits.
     pub allocation: usize,
     pub mcs: usize,
+    /// The row of Table 6.2-1.
+    pub tpc: usize,
     /// The temporary C-RNTI, which a UE with a preamble of its own ignores.
     pub rnti: u16,
 }
 
 const MORE: u8 = 0x80;
 const HAS_PREAMBLE: u8 = 0x40;
-/// The TPC command for 0 dB, with no uplink delay and no CSI request.
-const PLAIN: u64 = 0b01100;
 
 impl Response {
     pub const BYTES: usize = 7;
+    /// The TPC command for 0 dB.
+    pub const NO_CHANGE: usize = 3;
 
-    /// A PDU with this response alone.
+    /// A PDU with this response alone, without uplink delay or CSI request.
     pub fn write(&self) -> [u8; Self::BYTES] {
         let subheader = u64::from(HAS_PREAMBLE) | self.preamble as u64;
-        let grant = (self.allocation as u64) << 9 | (self.mcs as u64) << 5 | PLAIN;
+        let grant = (self.allocation as u64) << 9 | (self.mcs as u64) << 5 | (self.tpc as u64) << 2;
         let word = subheader << 48
             | (self.timing_advance as u64) << 36
             | grant << 16
@@ -47,7 +49,8 @@ impl Response {
             .fold(0, |word, &byte| word << 8 | u64::from(byte));
         let field = |shift: u32, width: u32| (word >> shift & ((1 << width) - 1)) as usize;
         let (timing_advance, allocation, mcs) = (field(36, 11), field(25, 10), field(21, 4));
-        let response = Self { preamble, timing_advance, allocation, mcs, rnti: word as u16 };
+        let (tpc, rnti) = (field(18, 3), word as u16);
+        let response = Self { preamble, timing_advance, allocation, mcs, tpc, rnti };
         (field(35, 1) + field(16, 2) == 0).then_some(response)
     }
 }
@@ -63,6 +66,7 @@ mod tests {
             timing_advance: 0x123,
             allocation: 0x201,
             mcs: 1,
+            tpc: Response::NO_CHANGE,
             rnti: 0xabcd,
         };
         assert_eq!(hex::encode(response.write()), "451234022cabcd");

@@ -3,6 +3,7 @@
 mod alignment;
 mod frame;
 pub mod laa;
+pub mod power;
 mod timing;
 
 pub(crate) use alignment::{Advance, Aligner};

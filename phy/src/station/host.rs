@@ -117,6 +117,20 @@ pub enum Event<'a> {
         /// The constellation has unit mean power.
         symbols: &'a [Complex32],
     },
+    /// A UE with power control is sending a channel.
+    Departure(crate::procedure::power::Departure),
+    /// The base station has measured such a channel.
+    Arrival(crate::procedure::power::Arrival),
+    /// The base station has been told how much power a UE has left.
+    #[non_exhaustive]
+    Headroom {
+        /// The UE.
+        rnti: u16,
+        /// When it sent the report.
+        tti: Tti,
+        /// What that says.
+        report: crate::Headroom,
+    },
     /// The UE has just handed over the samples that carry a HARQ-ACK.
     Acknowledged,
     /// The base station has reached the first TTI in which it could repeat a downlink block.

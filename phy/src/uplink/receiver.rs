@@ -25,6 +25,8 @@ pub(crate) struct Report<'a> {
     pub payload: Option<&'a [u8]>,
     /// Per element and antenna, unless `dtx`. On SPUCCH, what a delay leaks counts as noise.
     pub snr_db: Option<f32>,
+    /// That of the signal alone, per element and antenna, on PUSCH and PUCCH.
+    pub power: Option<f32>,
     /// How late the signal's mean path arrives, where the channel can show that.
     pub delay_us: Option<f32>,
     /// How far its carrier lies above ours, where the channel can show that.
@@ -43,6 +45,7 @@ impl Report<'_> {
         ri: None,
         cqi: None,
         snr_db: None,
+        power: None,
         delay_us: None,
         frequency_hz: None,
         symbols: &[],

@@ -47,6 +47,7 @@ impl Base {
             allocation: Riv::new(self.ledger.layout.prbs(), 1).encode(prbs.start, prbs.len())?
                 as usize,
             mcs: 0,
+            tpc: Response::NO_CHANGE,
             rnti,
         };
         self.send_common(

@@ -7,6 +7,7 @@
 
 mod coding;
 mod equalize;
+mod form;
 mod layout;
 mod plan;
 mod receive;
@@ -16,6 +17,7 @@ mod survey;
 mod transmit;
 mod wide;
 
+pub(crate) use form::{Form, Format};
 pub(crate) use layout::{Layout, Resource, patches};
 pub(crate) use plan::Plan;
 pub(super) use receive::Receiver;

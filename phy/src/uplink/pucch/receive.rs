@@ -69,6 +69,7 @@ fn measured(evidence: &Evidence, Offsets { delay, rotation }: Offsets) -> Report
     Report {
         dtx: false,
         snr_db: Some(decibels((evidence.energy / evidence.noise - 1.0) / evidence.gain)),
+        power: Some((evidence.energy - evidence.noise) / evidence.gain),
         delay_us: delay.map(|delay| delay * SHIFT_US),
         frequency_hz: (rotation != Complex32::ZERO).then(|| rotation.arg() * to_hz),
         ..Report::SILENCE

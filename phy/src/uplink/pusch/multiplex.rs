@@ -16,7 +16,8 @@ use crate::uplink::uci::Code;
 const HARQ_ACK_EIGHTHS: [usize; 16] =
     [16, 20, 25, 32, 40, 50, 64, 80, 101, 127, 160, 248, 400, 640, 1008, 8];
 const RI_EIGHTHS: [usize; 13] = [10, 13, 16, 20, 25, 32, 40, 50, 64, 80, 101, 127, 160];
-const CQI_EIGHTHS: [usize; 16] = [0, 0, 9, 10, 11, 13, 14, 16, 18, 20, 23, 25, 28, 32, 40, 50];
+pub(super) const CQI_EIGHTHS: [usize; 16] =
+    [0, 0, 9, 10, 11, 13, 14, 16, 18, 20, 23, 25, 28, 32, 40, 50];
 
 /// Rows of TS 36.213 Tables 8.6.3-1 to -3.
 #[derive(Clone, Copy, Debug)]

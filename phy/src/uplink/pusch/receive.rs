@@ -90,6 +90,7 @@ impl Receiver {
             cqi: cqi.filter(|decoded| decoded.valid).map(|decoded| decoded.bits),
             payload,
             snr_db: Some(decibels(estimate.signal / estimate.noise)),
+            power: Some(estimate.signal),
             delay_us: Some(estimate.delay_us),
             // Decisions on a block that fails say little.
             frequency_hz: frequency_hz.filter(|_| has_two_dmrs || payload.is_some()),

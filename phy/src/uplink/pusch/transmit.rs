@@ -8,12 +8,13 @@ use stti_dsp::{Complex32, Planes, SimdLevel, base_sequence, gold, modulation, pr
 use super::control::{Mapper, arrange_ri};
 use super::dmrs::Pilot;
 use super::interleaver::{self, SPARE_BYTES};
-use super::multiplex::Multiplex;
+use super::multiplex::{CQI_EIGHTHS, Multiplex};
 use super::{DmrsSharing, Refusal, Transmission, max_block_bits, max_symbols};
+use crate::carrier::PRB_SUBCARRIERS;
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
-use crate::transport::Encoder;
-use crate::uplink::{Content, Occasion};
+use crate::transport::{Encoder, Segmentation};
+use crate::uplink::{Content, Occasion, uci};
 
 #[derive(Clone, Debug)]
 pub(in crate::uplink) struct Transmitter {
@@ -145,6 +146,21 @@ impl Transmitter {
                     .for_each(|(index, value)| symbols[index] = value);
             }
         }
+    }
+}
+
+impl Transmission {
+    /// BPRE and β_offset, by which its power goes (TS 36.213 §5.1.1.1). Without a block, they are
+    /// those of a report of `cqi_bits`.
+    pub fn load(&self, cqi_bits: usize) -> (f32, f32) {
+        let elements = (self.initial.rb_count * PRB_SUBCARRIERS * self.initial.data_symbols) as f32;
+        if self.block_bits == 0 {
+            let bits = cqi_bits + if cqi_bits > 11 { uci::CRC_BITS } else { 0 };
+            return (bits as f32 / elements, CQI_EIGHTHS[self.offsets.cqi] as f32 / 8.0);
+        }
+        let blocks = Segmentation::new(self.block_bits);
+        let bits: usize = (0..blocks.count).map(|r| blocks.size(r).bits()).sum();
+        (bits as f32 / elements, 1.0)
     }
 }
 
