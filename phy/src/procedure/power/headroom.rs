@@ -76,7 +76,8 @@ impl Amplifier {
     }
 
     fn losses_db(&self) -> [f32; MAX_CARRIERS] {
-        let loss_db = |index| Some(Option::as_ref(self.carriers.get(index)?)?.path_loss.db());
+        let loss_db =
+            |index: usize| Some(Option::as_ref(self.carriers.get(index)?)?.path_loss.db());
         std::array::from_fn(|index: usize| loss_db(index).unwrap_or_default())
     }
 }
