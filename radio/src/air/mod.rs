@@ -12,23 +12,20 @@
 //! they read ahead in what the stations have written, by less than [`Air::latency`].
 
 mod config;
+mod medium;
 mod path;
 mod station;
 #[cfg(test)]
 mod tests;
 mod timeline;
 
-use std::iter::zip;
-
-use rand::rngs::Xoshiro256PlusPlus;
-use rand::{RngExt, SeedableRng};
 use stti_dsp::SimdLevel;
 
 pub use config::{Config, FrontEnd, Terminal};
+pub use medium::{Medium, Place};
+pub use station::Exchange;
 
 use crate::{Error, Processor, Sink};
-use path::Path;
-use station::Station;
 
 /// The most air time that is computed before the stations get to hear it.
 const MAX_STEP: usize = 1 << 14;
@@ -57,14 +54,7 @@ impl<'a> Taps<'a> {
 pub struct Air<B, T> {
     base: B,
     terminals: Vec<T>,
-    base_station: Station,
-    paths: Vec<Path>,
-    tick: usize,
-    /// Where the next tick starts.
-    computed: i64,
-    /// How far ticks must run past a time before all stations have their samples up to it.
-    margin: usize,
-    time: i64,
+    medium: Medium,
     started: bool,
 }
 
@@ -80,16 +70,7 @@ impl<B: Processor, T: Processor> Air<B, T> {
         terminals: Vec<T>,
     ) -> Result<Self, Error> {
         config.check(terminals.len()).map_err(Error::Invalid)?;
-        let tick = 1 << ((config.rate_hz * 17e-6) as usize).clamp(1, 1024).ilog2();
-        let mut seeds = Xoshiro256PlusPlus::seed_from_u64(config.seed);
-        let base_station = Station::new(level, config.rate_hz, &config.base, 0, seeds.random());
-        let path = |terminal| Path::new(level, config, terminal, tick, seeds.random());
-        let paths: Vec<_> = config.terminals.iter().map(path).collect();
-        let margin = paths.iter().map(Path::reach).max().unwrap_or(0) + 1;
-        // The channels read ahead, so the first samples sent enter them before time zero.
-        let computed = -(margin.next_multiple_of(tick) as i64);
-        let (time, started) = (0, false);
-        Ok(Self { base, terminals, base_station, paths, tick, computed, margin, time, started })
+        Ok(Self { base, terminals, medium: Medium::new(level, config)?, started: false })
     }
 
     /// Lets `samples` of air time pass, then hands each station what it received meanwhile. Before
@@ -101,50 +82,44 @@ impl<B: Processor, T: Processor> Air<B, T> {
     /// Like [`Air::step`], with copies to `taps`. A step of over 16 384 samples is taken in parts.
     pub fn step_tapped(&mut self, samples: usize, taps: &mut Taps<'_>) -> Result<(), Error> {
         if !std::mem::replace(&mut self.started, true) {
-            self.base_station.call(0, &mut self.base, &mut None)?;
+            call(self.medium.exchange(Place::Base, 0), &mut self.base, &mut None)?;
         }
-        let end = self.time + samples as i64;
-        while self.time < end {
-            self.time = end.min(self.time + MAX_STEP as i64);
-            while self.computed < self.time + self.margin as i64 {
-                self.compute_tick();
-            }
-            self.base_station.call(self.time, &mut self.base, &mut taps.uplink)?;
-            for (index, (path, terminal)) in zip(&mut self.paths, &mut self.terminals).enumerate() {
-                let tap = if index == 0 { &mut taps.downlink } else { &mut None };
-                path.call(self.time, terminal, tap)?;
-            }
+        for done in (0..samples).step_by(MAX_STEP) {
+            self.medium.advance(MAX_STEP.min(samples - done));
+            self.call_all(taps)?;
         }
         Ok(())
     }
 
     /// Calls the stations without samples, for what they have had to send since the last step.
     pub(crate) fn collect(&mut self) -> Result<(), Error> {
-        self.base_station.call(self.time, &mut self.base, &mut None)?;
-        zip(&mut self.paths, &mut self.terminals)
-            .try_for_each(|(path, terminal)| path.call(self.time, terminal, &mut None))
+        self.call_all(&mut Taps::default())
     }
 
-    fn compute_tick(&mut self) {
-        let tick = self.computed..self.computed + self.tick as i64;
-        for path in &mut self.paths {
-            path.downlink(tick.clone(), &mut self.base_station);
-            path.uplink(tick.clone(), &mut self.base_station);
+    fn call_all(&mut self, taps: &mut Taps<'_>) -> Result<(), Error> {
+        let count = self.medium.waiting(Place::Base);
+        call(self.medium.exchange(Place::Base, count), &mut self.base, &mut taps.uplink)?;
+        for (index, terminal) in self.terminals.iter_mut().enumerate() {
+            let count = self.medium.waiting(Place::Terminal(index));
+            let exchange = self.medium.exchange(Place::Terminal(index), count);
+            let has_started = exchange.time > 0 || count > 0;
+            if has_started {
+                let tap = if index == 0 { &mut taps.downlink } else { &mut None };
+                call(exchange, terminal, tap)?;
+            }
         }
-        self.base_station.add_noise(tick.end);
-        self.base_station.forget_sent(tick.end);
-        self.computed = tick.end;
+        Ok(())
     }
 
     /// The air time that has passed, in samples.
     pub fn time(&self) -> i64 {
-        self.time
+        self.medium.time()
     }
 
     /// A burst that starts this many samples after the last one that its station has been handed
     /// is never late.
     pub fn latency(&self) -> usize {
-        self.tick + 3 * self.margin
+        self.medium.latency()
     }
 
     /// The base station.
@@ -169,11 +144,20 @@ impl<B: Processor, T: Processor> Air<B, T> {
 
     /// How many of the base station's bursts were late.
     pub fn late_downlink_bursts(&self) -> u64 {
-        self.base_station.late_bursts()
+        self.medium.late_downlink_bursts()
     }
 
     /// How many bursts of all terminals were late.
     pub fn late_uplink_bursts(&self) -> u64 {
-        self.paths.iter().map(Path::late_bursts).sum()
+        self.medium.late_uplink_bursts()
     }
+}
+
+fn call(
+    Exchange { time, received, transmit }: Exchange<'_>,
+    processor: &mut dyn Processor,
+    tap: &mut Option<&mut dyn Sink>,
+) -> Result<(), Error> {
+    let tapped = tap.as_mut().map_or(Ok(()), |tap| tap.write(time, &received));
+    tapped.and(processor.process(time, &received, transmit))
 }

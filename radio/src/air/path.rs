@@ -13,10 +13,11 @@ use stti_dsp::{Complex32, Planes, SimdLevel, shift};
 use super::station::{HEADROOM, Station};
 use super::timeline::Timeline;
 use super::{Config, FrontEnd, Terminal};
-use crate::{Error, Processor, Sink};
 
 pub(super) struct Path {
-    terminal: Station,
+    pub(super) terminal: Station,
+    /// Of the downlink's and the uplink's amplitude, on top of their channels.
+    pub(super) extra_gains: [f32; 2],
     oscillator: Oscillator,
     delay: f64,
     downlink: Channel,
@@ -114,6 +115,7 @@ impl Path {
         let history = delay as usize + HEADROOM;
         Self {
             terminal: Station::new(level, air.rate_hz, own, history, seeds.random()),
+            extra_gains: [1.0; 2],
             oscillator,
             delay,
             downlink,
@@ -128,8 +130,9 @@ impl Path {
         self.oscillator.interpolator.reach() + 2
     }
 
-    pub(super) fn late_bursts(&self) -> u64 {
-        self.terminal.late_bursts()
+    /// How many samples the terminal takes before `air_time`.
+    pub(super) fn samples_before(&self, air_time: i64) -> i64 {
+        self.oscillator.samples_before(air_time)
     }
 
     /// Carries one tick from the base station, and completes all that the terminal can hear of it.
@@ -149,6 +152,7 @@ impl Path {
                 zip(self.faded.view(window), self.terminal.received(times.clone()))
             {
                 oscillator.retime(input, positions, carrier, output);
+                amplify(output, self.extra_gains[0]);
             }
             self.terminal.add_noise(times.end);
         }
@@ -167,6 +171,7 @@ impl Path {
             let sent = self.terminal.sent(window.clone());
             for (input, output) in zip(sent, self.retimed.views_mut(0..count)) {
                 oscillator.retime(input, positions, carrier, output);
+                amplify(output, self.extra_gains[1]);
             }
             self.terminal.forget_sent(window.start);
         }
@@ -174,18 +179,11 @@ impl Path {
         self.terminal.close(oscillator.samples_before(tick.end));
         self.uplink.add(&self.retimed.views(0..count), &mut base.received(tick));
     }
+}
 
-    /// Hands the terminal what it received before `air_time`, if it has started.
-    pub(super) fn call(
-        &mut self,
-        air_time: i64,
-        processor: &mut dyn Processor,
-        tap: &mut Option<&mut dyn Sink>,
-    ) -> Result<(), Error> {
-        match self.oscillator.samples_before(air_time) {
-            0 => Ok(()),
-            end => self.terminal.call(end, processor, tap),
-        }
+fn amplify(samples: &mut [Complex32], gain: f32) {
+    if gain != 1.0 {
+        samples.iter_mut().for_each(|sample| *sample *= gain);
     }
 }
 

@@ -11,18 +11,29 @@ use stti_dsp::{Complex32, SimdLevel, Views};
 use super::timeline::Timeline;
 use super::{FrontEnd, MAX_STEP};
 use crate::stream::burst_length;
-use crate::{Error, Processor, Sink};
+use crate::{Error, Sink};
 
 pub(super) const MAX_LEAD_S: f64 = 0.025;
 
 /// More samples than a tick and the longest filters span together.
 pub(super) const HEADROOM: usize = 2048;
 
+/// What a station has received, and where it answers. Both are timed by its own clock.
+#[non_exhaustive]
+pub struct Exchange<'a> {
+    /// The time of the first sample.
+    pub time: i64,
+    /// One slice per antenna.
+    pub received: Views<&'a [Complex32]>,
+    /// Takes bursts, on the terms of [`Air`](super::Air).
+    pub transmit: &'a mut dyn Sink,
+}
+
 pub(super) struct Station {
     transmitter: Transmitter,
     received: Timeline,
     noise: Vec<Noise>,
-    noise_variance: f32,
+    pub(super) noise_variance: f32,
     /// Up to here `received` is complete, noise included.
     complete: i64,
     /// Up to here the processor has had it.
@@ -103,24 +114,24 @@ impl Station {
         self.complete = self.complete.max(end);
     }
 
-    /// Hands `processor` and `tap` the received signal up to `end`.
-    pub(super) fn call(
-        &mut self,
-        end: i64,
-        processor: &mut dyn Processor,
-        tap: &mut Option<&mut dyn Sink>,
-    ) -> Result<(), Error> {
-        debug_assert!(end <= self.complete);
-        let time = std::mem::replace(&mut self.heard, end);
-        let received = self.received.view(time..end);
-        let tapped = tap.as_mut().map_or(Ok(()), |tap| tap.write(time, &received));
-        let processed = processor.process(time, &received, &mut self.transmitter);
-        drop(received);
-        // The call for the lead comes before the ticks that run up to time zero.
-        if end > 0 {
-            self.received.forget(end);
+    pub(super) fn heard(&self) -> i64 {
+        self.heard
+    }
+
+    /// Hands over the next `count` samples of the received signal.
+    pub(super) fn exchange(&mut self, count: usize) -> Exchange<'_> {
+        let time = self.heard;
+        self.heard += count as i64;
+        debug_assert!(self.heard <= self.complete);
+        let received = self.received.view(time..self.heard);
+        Exchange { time, received, transmit: &mut self.transmitter }
+    }
+
+    pub(super) fn forget_heard(&mut self) {
+        // The first ticks run up to time zero.
+        if self.heard > 0 {
+            self.received.forget(self.heard);
         }
-        tapped.and(processed)
     }
 }
 

@@ -1,4 +1,5 @@
 use std::f64::consts::TAU;
+use std::iter::zip;
 
 use stti_dsp::Complex32;
 
@@ -260,4 +261,28 @@ fn bad_settings_and_bursts_are_refused_by_name() {
     assert!(refusal(|config| config.terminals[0].delay_samples = -1.0).contains("delay"));
     assert!(refusal(|config| config.terminals.clear()).contains("0 terminals"));
     assert!(refusal(|config| config.base.transmit_antennas = 2).contains("expected 2"));
+}
+
+#[test]
+fn loss_and_noise_change_while_the_medium_runs() {
+    let mut medium = Medium::new(SimdLevel::detect(), &single()).unwrap();
+    let places = [Place::Terminal(0), Place::Base];
+    for place in places {
+        medium.exchange(place, 0).transmit.write(0, &[&[Complex32::ONE; 30_000]]).unwrap();
+    }
+    let powers = |medium: &mut Medium| {
+        medium.advance(10_000);
+        places.map(|place| {
+            let (count, settled) = (medium.waiting(place), medium.latency());
+            let samples = &medium.exchange(place, count).received[0][settled..];
+            samples.iter().map(Complex32::norm_sqr).sum::<f32>() / samples.len() as f32
+        })
+    };
+    let is_near =
+        |[a, b]: [f32; 2], [c, d]: [f32; 2]| (a / c - 1.0).abs() + (b / d - 1.0).abs() < 0.05;
+    assert!(is_near(powers(&mut medium), [1.0, 1.0]));
+    medium.set_extra_loss(0, 10.0, -20.0);
+    assert!(is_near(powers(&mut medium), [0.1, 100.0]));
+    medium.set_noise(Place::Terminal(0), 2.0);
+    assert!(is_near(powers(&mut medium), [2.1, 100.0]));
 }
