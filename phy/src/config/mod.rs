@@ -15,6 +15,7 @@ pub(crate) mod sps;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod traffic;
 mod ue;
 pub(crate) mod uplink;
 
@@ -26,6 +27,7 @@ pub(crate) use downlink::UeDownlink;
 pub(crate) use downlink::schedule::Entry as DownlinkEntry;
 pub(crate) use feedback::{Codebook, Feedback};
 pub use key::ConfigError;
+pub use traffic::{Traffic, TrafficModel};
 pub use ue::UeConfig;
 
 use self::key::Key;

@@ -118,7 +118,7 @@ impl UeSettings {
             inherit if same_length && own.processing.is_none() => timeline_set;
             inherit_list if same_length => spdcch_set;
             inherit if same_length && cell.has_uplink => spusch;
-            inherit if false => pucch, spucch, sps, fallback_share;
+            inherit if false => pucch, spucch, sps, fallback_share, traffic;
             inherit_list if false => scell;
         };
         if let Some(control) = control {
@@ -133,6 +133,7 @@ impl UeSettings {
             ("rnti", self.rnti.is_some()),
             ("distance_m", self.distance_m.is_some()),
             ("category", self.category.is_some()),
+            ("traffic", self.traffic.is_some()),
             ("capabilities", self.capabilities.is_some()),
             ("scell", !self.scell.is_empty()),
         ];

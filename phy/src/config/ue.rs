@@ -15,6 +15,7 @@ use super::key::{Checked, Key};
 use super::power::{Power, PowerSettings};
 use super::sps::{Sps, SpsSettings};
 use super::timeline::Timelines;
+use super::traffic::{Traffic, TrafficSettings};
 use super::uplink::{
     Pucch, PucchSettings, PuschSettings, Spucch, SpucchSettings, Spusch, SpuschSettings,
     SrsSettings,
@@ -79,6 +80,7 @@ pub(crate) struct UeSettings {
     pub(super) csi: Option<CsiSettings>,
     pub(super) power: Option<PowerSettings>,
     pub(super) sps: Option<SpsSettings>,
+    pub(super) traffic: Option<TrafficSettings>,
     pub(super) subframe_share: Option<f64>,
     pub(super) fallback_share: Option<f64>,
     pub(super) feedback: Option<FeedbackSettings>,
@@ -116,6 +118,7 @@ pub struct UeConfig {
     pub(crate) csi: Option<Csi>,
     pub(crate) power: Option<Power>,
     pub(crate) sps: Option<Sps>,
+    pub(super) traffic: Option<[Traffic; 2]>,
     pub(crate) feedback: Feedback,
     pub(crate) capabilities: Capabilities,
     /// The share of subframes in which the scheduler adds 1 ms TTIs to its short ones.
@@ -257,6 +260,7 @@ impl UeSettings {
             csi: None,
             power: None,
             sps: None,
+            traffic: self.traffic.as_ref().map(|it| it.check(&key.at("traffic"))).transpose()?,
             feedback,
             capabilities: capabilities.uplink(&key.at("capabilities"), ul_tti)?,
             subframe_share: share("subframe_share", self.subframe_share)? as f32,
