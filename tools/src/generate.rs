@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use serde_json::json;
 use stti_dsp::{Complex32, SimdLevel, Views};
 use stti_phy::station::{self, DownlinkGenerator};
@@ -31,6 +31,10 @@ pub struct Arguments {
     #[arg(long)]
     uplink: bool,
 
+    /// Which of the scenario's carriers to write; 0 is the primary
+    #[arg(long, value_name = "N")]
+    carrier: Option<usize>,
+
     /// How samples are stored: cf32 or ci16
     #[arg(long, default_value = "cf32")]
     format: Format,
@@ -57,8 +61,11 @@ impl Generator {
 }
 
 pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Result<Verdict> {
-    let file = ScenarioFile::load(&arguments.scenario)?;
+    let file = ScenarioFile::load(&arguments.scenario)?.narrow(arguments.carrier)?;
     let (scenario, cell) = (&file.scenario, file.scenario.cell());
+    if arguments.uplink && !cell.has_uplink() {
+        bail!("--uplink: carrier {} of {} is downlink_only", cell.index(), file.name());
+    }
     let mut scheduled = None;
     let (mut generator, channels, direction) = if arguments.uplink {
         let generator = file.blame(if scenario.has_uplink_entries() {
@@ -88,6 +95,7 @@ pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Resu
     );
     let content = Content {
         description: &description,
+        carrier: 0,
         channels,
         format: arguments.format,
         noise_variance: 0.0,

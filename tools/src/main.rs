@@ -4,6 +4,7 @@ mod capture;
 mod decode;
 mod device;
 mod generate;
+mod journal;
 mod link;
 mod output;
 mod quantity;
@@ -35,7 +36,7 @@ struct Arguments {
 }
 
 const AFTER_HELP: &str = "\
-Exit status: 0 done; 1 ran, but found no cell, echo or timeline; 2 bad arguments, scenario, file or device.
+Exit status: 0 done; 1 ran, but found no cell, echo or timeline, or a UE never connected; 2 bad arguments, scenario, file or device.
 STTI_SIMD=scalar|sse|avx2|avx512|neon caps the instruction set.";
 
 #[derive(Subcommand)]

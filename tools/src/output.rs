@@ -107,6 +107,11 @@ pub fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
     (value.into() * scale).round() / scale + 0.0
 }
 
+/// `value` to `decimals` places, or a dash.
+pub fn shown(value: Option<f64>, decimals: usize) -> String {
+    value.map_or("-".into(), |value| format!("{value:.decimals$}"))
+}
+
 /// `1 port`, `2 ports`.
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

@@ -2,6 +2,8 @@
 
 use std::ops::RangeInclusive;
 
+use stti_phy::config::Traffic;
+
 /// A number with an SI prefix and a unit, both optional.
 fn scaled(text: &str, unit: &[&str], prefixes: &[(&str, f64)]) -> Option<f64> {
     let lower = text.trim().to_ascii_lowercase();
@@ -53,6 +55,20 @@ pub fn clock_error(text: &str) -> Result<f64, String> {
 
 pub fn duration(text: &str) -> Result<f64, String> {
     within(seconds(text), 1e-3..=3600.0, "1ms to 60min, such as 500ms or 2s")
+}
+
+/// A duration, rounded to whole subframes.
+pub fn subframes(text: &str) -> Result<usize, String> {
+    duration(text).map(|seconds| (seconds * 1e3).round() as usize)
+}
+
+pub fn packet_interval_ms(text: &str) -> Result<f64, String> {
+    let milliseconds = seconds(text).map(|seconds| (seconds * 1e9).round() / 1e6);
+    within(milliseconds, Traffic::INTERVALS_MS, "10us to 60s, such as 5ms")
+}
+
+pub fn probability(text: &str) -> Result<f64, String> {
+    within(scaled(text, &[], &[("%", 0.01)]), 0.0..=1.0, "0 to 1, or 0% to 100%")
 }
 
 pub fn lead(text: &str) -> Result<f64, String> {

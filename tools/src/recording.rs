@@ -22,6 +22,7 @@ pub fn suffixed(stem: &Path, suffix: &str) -> PathBuf {
 /// What a new recording holds.
 pub struct Content<'a> {
     pub description: &'a str,
+    pub carrier: usize,
     pub channels: usize,
     pub format: Format,
     /// Per sample, on top of a fully loaded carrier.
@@ -29,7 +30,7 @@ pub struct Content<'a> {
 }
 
 pub fn create(stem: &Path, file: &ScenarioFile, content: &Content<'_>) -> Result<Writer> {
-    let bandwidth = file.scenario.cell().carrier().bandwidth;
+    let bandwidth = file.scenario.carrier(content.carrier).cell().carrier().bandwidth;
     let mut options = WriteOptions::new(bandwidth.sample_rate_hz(), content.channels);
     options.format = content.format;
     options.full_scale =

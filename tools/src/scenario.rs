@@ -5,7 +5,10 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use stti_phy::config::{ConfigError, Scenario, Settings};
+use stti_phy::config::{ConfigError, Scenario, Settings, TrafficModel};
+use stti_phy::station::Direction;
+
+use crate::output::notice;
 
 const BUILT_IN: &str = include_str!("../scenarios/subslot.toml");
 /// Room for the uplink entries of several minutes.
@@ -46,17 +49,57 @@ impl ScenarioFile {
 
     pub fn mention_unused_entries(&self) {
         if self.scenario.has_downlink_entries() || self.scenario.has_uplink_entries() {
-            crate::output::notice(
+            notice(
                 "a link is run by its scheduler; the scenario's explicit entries are for generate and decode",
             );
         }
     }
 
+    /// Refuses what only a link on sample time has. `place` completes "not implemented yet".
+    pub fn refuse_on_wall_clock(&self, place: &str) -> Result<()> {
+        let name = self.name();
+        if self.scenario.carriers() > 1 {
+            bail!("{name}: scell: valid, but not implemented yet {place}; available: one carrier");
+        }
+        for (index, ue) in self.scenario.ues().iter().enumerate() {
+            let stated = [Direction::Downlink, Direction::Uplink].map(|way| ue.traffic(way));
+            if stated.iter().flatten().any(|traffic| traffic.model != TrafficModel::FullBuffer) {
+                bail!(
+                    "{name}: ue[{index}].traffic: valid, but not implemented yet {place}; available: model = \"full\""
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// Keeps one carrier: the one that `--carrier` names, or else the scenario's own or primary.
+    pub fn narrow(mut self, flag: Option<usize>) -> Result<Self> {
+        let (scenario, own) = (&self.scenario, self.scenario.cell().index());
+        if flag.is_none() && scenario.carriers() > 1 {
+            notice("taking the primary carrier; --carrier N takes that of an [[scell]], from 1");
+        }
+        let index = flag.unwrap_or(own);
+        if index != own {
+            if scenario.has_downlink_entries() || scenario.has_uplink_entries() {
+                notice(format_args!("the scenario's explicit entries are for carrier {own}"));
+            }
+            self.settings = self.settings.for_recording(scenario.cell().subframes());
+        }
+        if index != own || scenario.carriers() > 1 {
+            self.settings = self.settings.of_carrier(index);
+            let narrowed = self.blame(Scenario::new(&self.settings));
+            self.scenario = narrowed.with_context(|| format!("--carrier {index}"))?;
+        }
+        Ok(self)
+    }
+
+    pub fn name(&self) -> String {
+        self.path.as_deref().unwrap_or("the built-in scenario".as_ref()).display().to_string()
+    }
+
     /// Names the file in an error that a later check finds.
     pub fn blame<T>(&self, result: Result<T, ConfigError>) -> Result<T> {
-        result.with_context(|| {
-            self.path.as_deref().unwrap_or("the built-in scenario".as_ref()).display().to_string()
-        })
+        result.with_context(|| self.name())
     }
 
     /// Writes `settings` as `STEM.toml`, or under another name if that is this very file.

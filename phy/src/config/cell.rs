@@ -206,6 +206,17 @@ impl CellSettings {
 }
 
 impl CellConfig {
+    /// The number of its carrier; 0 is the primary.
+    pub fn index(&self) -> usize {
+        self.index
+    }
+
+    /// N_TA offset (TS 36.211 §8.1): by how many of its samples the uplink's frames lead the
+    /// downlink's at the base station.
+    pub fn uplink_lead(&self) -> usize {
+        self.tdd.map_or(0, |_| 624 * self.carrier.bandwidth.fft_size() / 2048)
+    }
+
     /// What the cell broadcasts about itself.
     pub fn carrier(&self) -> &Carrier {
         &self.carrier

@@ -31,6 +31,10 @@ pub struct Arguments {
     #[arg(long, value_name = "SCENARIO")]
     config: Option<PathBuf>,
 
+    /// Which of the scenario's carriers the recording holds; 0 is the primary
+    #[arg(long, value_name = "N", requires = "config")]
+    carrier: Option<usize>,
+
     /// Listen to the scenario's [[uplink]] entries; sample 0 starts its first subframe
     #[arg(long, requires = "config", conflicts_with_all = ["rnti", "control"])]
     uplink: bool,
@@ -127,7 +131,8 @@ pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Resu
             bail!("{flag} is not implemented yet; --json prints every event");
         }
     }
-    let file = arguments.config.as_deref().map(ScenarioFile::load).transpose()?;
+    let load = |path| ScenarioFile::load(path)?.narrow(arguments.carrier);
+    let file = arguments.config.as_deref().map(load).transpose()?;
     let reader = arguments.capture.open()?;
     let channels = reader.info().channels;
     if channels > 4 {

@@ -1,138 +1,155 @@
 //! Makes the link's data, and checks what arrives against it. The stations never see this.
 
-use hdrhistogram::Histogram;
+use std::time::Instant;
+
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
-use serde::Serialize;
-use stti_phy::config::Scenario;
-use stti_phy::procedure::HARQ_PROCESSES;
-use stti_phy::station::{BlockId, Direction};
+use stti_phy::config::{Scenario, Traffic, TrafficModel};
+use stti_phy::station::{BlockId, Direction, Event};
 
-#[derive(Clone, Copy, Debug, Default, Serialize)]
-pub struct Counts {
-    /// New blocks.
-    pub sent: u64,
-    pub delivered: u64,
-    /// Delivered with other bytes than were sent.
-    pub corrupt: u64,
-    /// Delivered a second time.
-    pub duplicates: u64,
-    pub retransmissions: u64,
-    #[serde(skip)]
-    pub delivered_bits: u64,
+use super::packets::{Cargo, Queue};
+use crate::journal::{Arrival, Counts, Journal};
+
+/// The last block that a HARQ process was given.
+struct Block {
+    /// Draws its bytes again.
+    rng: Xoshiro256PlusPlus,
+    bytes: usize,
+    delivered: bool,
+    /// Its packets, until they are known to be delivered or lost.
+    cargo: Option<Cargo>,
 }
 
-impl std::ops::Add for Counts {
-    type Output = Self;
-
-    fn add(self, other: Self) -> Self {
-        Self {
-            sent: self.sent + other.sent,
-            delivered: self.delivered + other.delivered,
-            corrupt: self.corrupt + other.corrupt,
-            duplicates: self.duplicates + other.duplicates,
-            retransmissions: self.retransmissions + other.retransmissions,
-            delivered_bits: self.delivered_bits + other.delivered_bits,
-        }
+impl Block {
+    fn holds(&self, payload: &[u8]) -> bool {
+        let (mut rng, mut sent) = (self.rng.clone(), [0; 256]);
+        let is_equal = |piece: &[u8]| {
+            rng.fill_bytes(&mut sent[..piece.len()]);
+            sent.starts_with(piece)
+        };
+        payload.len() == self.bytes && payload.chunks(256).all(is_equal)
     }
 }
 
-/// For nanoseconds. Recording in it allocates nothing.
-pub fn turnaround_histogram() -> Histogram<u64> {
-    Histogram::new_with_bounds(1, 10_000_000_000, 3).expect("the bounds are valid")
-}
-
-/// The last block that a HARQ process was given.
-#[derive(Clone, Default)]
-struct Block {
-    payload: Vec<u8>,
-    delivered: bool,
-}
-
-/// One direction of one UE. Each has its own generator, so the data does not depend on the order in
+/// One direction of one UE. Each has its own generators, so the data does not depend on the order in
 /// which the stations run.
 pub struct Flow {
-    pub counts: Counts,
+    pub traffic: Traffic,
+    pub queue: Option<Queue>,
+    /// These two are by carrier.
+    pub counts: Vec<Counts>,
+    blocks: Vec<[Option<Block>; BlockId::PROCESSES]>,
     rng: Xoshiro256PlusPlus,
-    blocks: [Block; HARQ_PROCESSES],
-}
-
-pub struct Account {
-    pub rnti: u16,
-    /// By [`Direction`].
-    pub flows: [Flow; 2],
-    /// The subframe of the run in which the base station first heard the UE.
-    pub connected_ms: Option<u64>,
-    /// Its latest timing advance in units of T_s, and how many commands have followed the first.
-    pub timing_advance: Option<usize>,
-    pub timing_commands: u64,
-}
-
-pub struct Ledger {
-    pub accounts: Vec<Account>,
-    /// How often a UE has locked to the cell.
-    pub locked: usize,
-    /// The sum of the downlink's HARQ round trips in samples, and their number.
-    pub round_trips: (u64, u64),
-    pub turnaround_ns: Histogram<u64>,
 }
 
 impl Flow {
-    pub fn fill(&mut self, block: BlockId, payload: &mut [u8]) {
-        self.rng.fill_bytes(payload);
-        let kept = &mut self.blocks[block.process];
-        payload.clone_into(&mut kept.payload);
-        kept.delivered = false;
-        self.counts.sent += 1;
+    pub fn backlog(&self) -> usize {
+        match self.traffic.model {
+            TrafficModel::FullBuffer => usize::MAX,
+            _ => self.queue.as_ref().map_or(0, Queue::backlog),
+        }
     }
 
-    pub fn deliver(&mut self, block: BlockId, payload: &[u8]) {
-        let kept = &mut self.blocks[block.process];
-        if kept.payload != payload {
-            self.counts.delivered += 1;
-            self.counts.corrupt += 1;
-        } else if std::mem::replace(&mut kept.delivered, true) {
-            self.counts.duplicates += 1;
-        } else {
-            self.counts.delivered += 1;
-            self.counts.delivered_bits += 8 * payload.len() as u64;
+    pub fn fill(&mut self, id: BlockId, payload: &mut [u8]) {
+        // A block that is replaced before it has arrived never will.
+        self.settle(id, None);
+        let cargo = self.queue.as_mut().map(|queue| queue.take(payload.len()));
+        self.blocks[id.carrier][id.process] =
+            Some(Block { rng: self.rng.clone(), bytes: payload.len(), delivered: false, cargo });
+        self.rng.fill_bytes(payload);
+        self.counts[id.carrier].sent += 1;
+    }
+
+    fn deliver(&mut self, id: BlockId, payload: &[u8], now_us: f64) {
+        let block = self.blocks[id.carrier][id.process].as_mut();
+        let arrival = match block.filter(|block| block.holds(payload)) {
+            None => Arrival::Corrupt,
+            Some(Block { delivered: true, .. }) => Arrival::Duplicate,
+            Some(block) => {
+                block.delivered = true;
+                self.settle(id, Some(now_us));
+                Arrival::Good
+            }
+        };
+        self.counts[id.carrier].note(arrival, payload);
+    }
+
+    fn settle(&mut self, id: BlockId, delivered_us: Option<f64>) {
+        let block = self.blocks[id.carrier][id.process].as_mut();
+        if let Some((queue, cargo)) = self.queue.as_mut().zip(block.and_then(|it| it.cargo.take()))
+        {
+            queue.settle(cargo, delivered_us);
         }
+    }
+
+    /// Over all carriers.
+    pub fn total(&self) -> Counts {
+        self.counts.iter().copied().sum()
     }
 }
 
+pub struct Ledger {
+    pub journal: Journal,
+    /// By UE and [`Direction`].
+    pub flows: Vec<[Flow; 2]>,
+    /// The air time that the stations have heard.
+    now_us: f64,
+}
+
 impl Ledger {
-    pub fn new(scenario: &Scenario, seed: u64) -> Self {
-        let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed.rotate_left(32) ^ 1);
-        let mut flow = || Flow {
-            counts: Counts::default(),
-            rng: Xoshiro256PlusPlus::from_rng(&mut seeds),
-            blocks: Default::default(),
+    /// `traffic` is by UE and [`Direction`].
+    pub fn new(scenario: &Scenario, traffic: &[[Traffic; 2]], seed: u64) -> Self {
+        let [mut data, mut arrivals] =
+            [1, 2].map(|purpose| Xoshiro256PlusPlus::seed_from_u64(seed.rotate_left(32) ^ purpose));
+        let carriers = scenario.carriers();
+        let mut flow = |traffic: Traffic| {
+            let (rng, blocks) =
+                (SeedableRng::from_rng(&mut arrivals), carriers * BlockId::PROCESSES);
+            Flow {
+                traffic,
+                queue: traffic.model.has_packets().then(|| Queue::new(&traffic, blocks, rng)),
+                counts: vec![Counts::default(); carriers],
+                blocks: (0..carriers).map(|_| [const { None }; BlockId::PROCESSES]).collect(),
+                rng: Xoshiro256PlusPlus::from_rng(&mut data),
+            }
         };
-        let accounts = scenario.ues().iter().map(|ue| Account {
-            rnti: ue.rnti(),
-            flows: [flow(), flow()],
-            connected_ms: None,
-            timing_advance: None,
-            timing_commands: 0,
-        });
-        let turnaround_ns = turnaround_histogram();
-        Self { accounts: accounts.collect(), locked: 0, round_trips: (0, 0), turnaround_ns }
+        let flows = traffic.iter().map(|both| both.map(&mut flow)).collect();
+        Self { journal: Journal::new(scenario), flows, now_us: 0.0 }
     }
 
-    pub fn account(&mut self, rnti: u16) -> &mut Account {
-        self.accounts
-            .iter_mut()
-            .find(|account| account.rnti == rnti)
-            .expect("stations name the scenario's UEs")
+    /// Lets packets arrive. A station that works ahead of the air sees no later ones, so its lead
+    /// counts as its processing time.
+    pub fn advance(&mut self, now_us: f64) {
+        self.now_us = now_us;
+        let queues = self.flows.iter_mut().flatten().filter_map(|flow| flow.queue.as_mut());
+        queues.for_each(|queue| queue.advance(now_us));
     }
 
     pub fn flow(&mut self, rnti: u16, direction: Direction) -> &mut Flow {
-        &mut self.account(rnti).flows[direction as usize]
+        &mut self.flows[self.journal.index(rnti)][direction as usize]
     }
 
-    /// Over all UEs.
-    pub fn total(&self, direction: Direction) -> Counts {
-        let all = self.accounts.iter().map(|account| account.flows[direction as usize].counts);
-        all.fold(Counts::default(), |sum, one| sum + one)
+    /// Those of all UEs.
+    pub fn flows(&self, direction: Direction) -> impl Iterator<Item = &Flow> + Clone {
+        self.flows.iter().map(move |both| &both[direction as usize])
+    }
+
+    /// Takes an event of a station that `sends` one way, and was `handed` its samples then.
+    pub fn note(&mut self, sends: Direction, event: &Event<'_>, handed: Instant) {
+        self.journal.note(event, handed);
+        match *event {
+            Event::Retransmitted { block, .. } => {
+                self.flow(block.rnti, sends).counts[block.carrier].retransmissions += 1
+            }
+            Event::Delivered { block, payload, .. } => {
+                let now_us = self.now_us;
+                self.flow(block.rnti, sends.opposite()).deliver(block, payload, now_us)
+            }
+            Event::Connected { rnti, .. } => {
+                let flows = &mut self.flows[self.journal.index(rnti)];
+                flows.iter_mut().filter_map(|flow| flow.queue.as_mut()).for_each(Queue::open);
+            }
+            _ => {}
+        }
     }
 }

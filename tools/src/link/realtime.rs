@@ -8,10 +8,12 @@ use anyhow::Result;
 use serde::Serialize;
 use stti_dsp::SimdLevel;
 use stti_phy::station::{Direction, Enb, Ue};
-use stti_radio::{air, live};
+use stti_radio::live;
 
-use super::ledger::{Counts, Ledger};
+use super::Arguments;
+use super::ledger::Ledger;
 use crate::device;
+use crate::journal::Counts;
 use crate::output::{self, rounded};
 use crate::scenario::ScenarioFile;
 use crate::trial::{End, Station};
@@ -33,15 +35,16 @@ pub struct Pacing {
     pub late: u64,
 }
 
-/// Runs for `seconds` of air time, or until Ctrl-C, and enters the stations' books in `ledger`.
+/// Runs for the duration, or until Ctrl-C, and enters the stations' books in `ledger`.
 pub fn run(
     level: SimdLevel,
+    arguments: &Arguments,
     file: &ScenarioFile,
-    config: &air::Config,
-    seconds: f64,
     ledger: &mut Ledger,
 ) -> Result<Pacing> {
+    file.refuse_on_wall_clock("with --realtime")?;
     let scenario = &file.scenario;
+    let config = &arguments.conditions.air(scenario, 0, arguments.seed);
     let mut stations =
         vec![Station::new(End::Enb(file.blame(Enb::new(level, scenario))?.into()), scenario)];
     for index in 0..scenario.ues().len() {
@@ -67,7 +70,7 @@ pub fn run(
                 })
             })
             .collect();
-        let report = air.run((seconds * config.rate_hz).round() as i64);
+        let report = air.run((arguments.duration as f64 * 1e-3 * config.rate_hz).round() as i64);
         running
             .into_iter()
             .try_for_each(|one| one.join().unwrap_or_else(|panic| resume_unwind(panic)))?;
@@ -102,22 +105,16 @@ pub fn run(
 
 /// Joins what the two ends of each link have counted. The base station comes first.
 fn enter(stations: &[Station], ledger: &mut Ledger) {
-    let base = &stations[0].books;
-    ledger.round_trips = base.round_trips;
-    for (index, Station { books, .. }) in stations[1..].iter().enumerate() {
-        let (at_base, at_ue, account) =
-            (&base.accounts[index], &books.accounts[index], &mut ledger.accounts[index]);
+    stations.iter().for_each(|station| ledger.journal.join(&station.books.journal));
+    for (index, ue) in stations[1..].iter().enumerate() {
+        let [at_base, at_ue] =
+            [&stations[0], ue].map(|end| end.books.accounts[index].totals.counts);
         for (direction, from, to) in
             [(Direction::Downlink, at_base, at_ue), (Direction::Uplink, at_ue, at_base)]
         {
-            let Counts { sent, retransmissions, .. } = from.totals.counts;
-            account.flows[direction as usize].counts =
-                Counts { sent, retransmissions, ..to.totals.counts };
+            let Counts { sent, retransmissions, .. } = from;
+            ledger.flows[index][direction as usize].counts[0] =
+                Counts { sent, retransmissions, ..to };
         }
-        account.connected_ms = at_base.connected_ms;
-        (account.timing_advance, account.timing_commands) =
-            (at_ue.timing_advance, at_ue.timing_commands);
-        ledger.locked += books.locks;
-        ledger.turnaround_ns += &books.turnaround_ns;
     }
 }

@@ -2,7 +2,6 @@
 
 use std::time::Instant;
 
-use hdrhistogram::Histogram;
 use rtrb::Producer;
 use stti_dsp::Complex32;
 use stti_phy::config::Scenario;
@@ -11,8 +10,8 @@ use stti_phy::station::{BlockId, Event, Host, UplinkEntry};
 use stti_radio::{Error, Sink};
 
 use super::hold_back::HoldBack;
-use super::traffic::{Arrival, Traffic};
-use crate::link::Counts;
+use super::traffic::Traffic;
+use crate::journal::{Counts, Journal};
 
 /// How many symbols of the constellation are kept.
 pub const POINTS: usize = 512;
@@ -33,29 +32,20 @@ pub struct Totals {
 
 /// The books of one UE's link.
 pub struct Account {
-    pub rnti: u16,
     pub traffic: Traffic,
     pub totals: Totals,
-    /// The subframe of the run in which the base station first heard the UE.
-    pub connected_ms: Option<u64>,
-    pub timing_advance: Option<usize>,
-    pub timing_commands: u64,
 }
 
 pub struct Books {
+    pub journal: Journal,
+    /// In the scenario's order.
     pub accounts: Vec<Account>,
-    /// How often the UE has locked to the cell.
-    pub locks: usize,
     pub hold_back: HoldBack,
-    /// The sum of the downlink's HARQ round trips in samples, and their number.
-    pub round_trips: (u64, u64),
-    pub turnaround_ns: Histogram<u64>,
     /// The start of the first transmission since this was last taken.
     pub constellation: Option<[Complex32; POINTS]>,
     /// Where the uplink entries of a recording go, and how many have found no room.
     pub entries: Option<Producer<UplinkEntry>>,
     pub lost_entries: u64,
-    first_subframe: u64,
 }
 
 impl std::iter::Sum for Totals {
@@ -74,24 +64,14 @@ impl std::iter::Sum for Totals {
 impl Books {
     /// With the test pattern for every UE.
     pub fn new(scenario: &Scenario) -> Self {
-        let accounts = scenario.ues().iter().map(|ue| Account {
-            rnti: ue.rnti(),
-            traffic: Traffic::pattern(),
-            totals: Totals::default(),
-            connected_ms: None,
-            timing_advance: None,
-            timing_commands: 0,
-        });
+        let account = |_| Account { traffic: Traffic::pattern(), totals: Totals::default() };
         Self {
-            accounts: accounts.collect(),
-            locks: 0,
+            journal: Journal::new(scenario),
+            accounts: scenario.ues().iter().map(account).collect(),
             hold_back: HoldBack::default(),
-            round_trips: (0, 0),
-            turnaround_ns: crate::link::turnaround_histogram(),
             constellation: None,
             entries: None,
             lost_entries: 0,
-            first_subframe: scenario.cell().first_subframe().0,
         }
     }
 
@@ -100,19 +80,7 @@ impl Books {
     }
 
     fn account(&mut self, rnti: u16) -> &mut Account {
-        let mut accounts = self.accounts.iter_mut();
-        accounts.find(|account| account.rnti == rnti).expect("stations name the scenario's UEs")
-    }
-
-    fn deliver(&mut self, block: BlockId, payload: &[u8]) {
-        let Account { traffic, totals: Totals { counts, .. }, .. } = self.account(block.rnti);
-        let arrival = traffic.deliver(block.process, payload);
-        counts.delivered += u64::from(arrival != Arrival::Duplicate);
-        match arrival {
-            Arrival::Good => counts.delivered_bits += 8 * payload.len() as u64,
-            Arrival::Corrupt => counts.corrupt += 1,
-            Arrival::Duplicate => counts.duplicates += 1,
-        }
+        &mut self.accounts[self.journal.index(rnti)]
     }
 }
 
@@ -132,7 +100,7 @@ impl Host for Call<'_> {
     }
 
     fn fill(&mut self, block: BlockId, payload: &mut [u8]) {
-        let Account { traffic, totals, .. } = self.books.account(block.rnti);
+        let Account { traffic, totals } = self.books.account(block.rnti);
         traffic.fill(payload);
         totals.counts.sent += 1;
         totals.sent_bits += 8 * payload.len() as u64;
@@ -147,8 +115,12 @@ impl Host for Call<'_> {
 
     fn event(&mut self, event: Event<'_>) {
         let books = &mut *self.books;
+        books.journal.note(&event, self.began);
         match event {
-            Event::Delivered { block, payload, .. } => books.deliver(block, payload),
+            Event::Delivered { block, payload, .. } => {
+                let Account { traffic, totals } = books.account(block.rnti);
+                totals.counts.note(traffic.deliver(block.process, payload), payload);
+            }
             Event::Retransmitted { block, .. } => {
                 books.account(block.rnti).totals.counts.retransmissions += 1
             }
@@ -168,30 +140,13 @@ impl Host for Call<'_> {
                 let is_lost = books.entries.as_mut().is_some_and(|ring| ring.push(entry).is_err());
                 books.lost_entries += u64::from(is_lost);
             }
-            Event::Connected { rnti, tti, .. } => {
-                let subframe = tti.subframe().0 - books.first_subframe;
-                books.account(rnti).connected_ms.get_or_insert(subframe);
-            }
             Event::Preamble => books.hold_back.before_preamble(),
-            Event::TimingAdvance { rnti, advance, initial, .. } => {
-                let account = books.account(rnti);
-                account.timing_advance = Some(advance);
-                account.timing_commands += u64::from(!initial);
-            }
-            Event::RoundTrip { samples, .. } => {
-                books.round_trips = (books.round_trips.0 + samples, books.round_trips.1 + 1);
-            }
-            Event::Acknowledged => {
-                books.turnaround_ns.saturating_record(self.began.elapsed().as_nanos() as u64)
-            }
             Event::Downlink(downlink::Event::Dci(report)) if report.data.is_none() => {
-                let account = books.accounts.iter_mut().find(|account| account.rnti == report.rnti);
-                if let Some(account) = account {
-                    account.totals.grants += 1;
+                if let Some(ue) = books.journal.ues.iter().position(|ue| ue.rnti == report.rnti) {
+                    books.accounts[ue].totals.grants += 1;
                     books.hold_back.settle();
                 }
             }
-            Event::Downlink(downlink::Event::Locked { .. }) => books.locks += 1,
             _ => {}
         }
     }

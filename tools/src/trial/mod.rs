@@ -14,9 +14,10 @@ use std::path::PathBuf;
 use std::thread;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use rtrb::RingBuffer;
 use stti_dsp::SimdLevel;
+use stti_phy::Duplex;
 use stti_phy::config::Scenario;
 use stti_phy::station::{Direction, Enb, Ue};
 use stti_radio::live::{self, Spool};
@@ -115,6 +116,13 @@ impl Arguments {
         let mut file = ScenarioFile::load(&self.scenario)?;
         file.settings.default_to_one_antenna();
         file.scenario = file.blame(Scenario::new(&file.settings))?;
+        file.refuse_on_wall_clock("on a radio")?;
+        if file.scenario.cell().carrier().duplex == Duplex::Tdd {
+            bail!(
+                "{}: cell.duplex = \"tdd\": valid, but not implemented yet on a radio; available: \"fdd\"",
+                file.name()
+            );
+        }
         file.mention_unused_entries();
         let rntis: Vec<_> = file.scenario.ues().iter().map(|ue| ue.rnti()).collect();
         let Some(rnti) = self.rnti else { return Ok((file, 0)) };
@@ -195,7 +203,7 @@ impl Arguments {
         presenter.summarise(level, &mut station, output);
         ran?;
         recorded.transpose()?;
-        if sends == Direction::Uplink && station.books.locks == 0 {
+        if sends == Direction::Uplink && station.books.journal.locks == 0 {
             output::notice(format_args!(
                 "cell {} was not found; check --dl-freq, --rx-gain and the scenario, or look with \
                  `stti record` and `stti decode`",

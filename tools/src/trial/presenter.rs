@@ -13,7 +13,7 @@ use super::Station;
 use super::status::{Snapshot, Status};
 use super::view::View;
 use crate::device::pace_name;
-use crate::link::Percentiles;
+use crate::journal::Turnaround;
 use crate::output::{self, Output, rounded};
 use crate::scenario::ScenarioFile;
 
@@ -36,7 +36,7 @@ struct Summary {
     wall_s: f64,
     pace: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
-    ue_turnaround_us: Option<Percentiles>,
+    ue_turnaround_us: Option<Turnaround>,
     late: u64,
     standard: bool,
     simd: &'static str,
@@ -152,7 +152,7 @@ impl Presenter {
             status,
             wall_s,
             pace: pace_name(self.pace),
-            ue_turnaround_us: is_ue.then(|| Percentiles::of(&station.books.turnaround_ns)),
+            ue_turnaround_us: is_ue.then(|| station.books.journal.turnaround()),
             late,
             standard: self.standard,
             simd: level.name(),

@@ -62,7 +62,7 @@ impl Station {
             time: self.time,
             totals: self.books.totals(),
             offsets: if let End::Ue(ue) = &self.end { ue.offsets() } else { None },
-            timing_advance: accounts.iter().find_map(|account| account.timing_advance),
+            timing_advance: self.books.journal.ues.iter().find_map(|ue| ue.timing_advance),
             radio: health.map(|health| health.counts()).unwrap_or_default(),
             least_lead: health.and_then(|health| health.take_least_lead()),
             tunnel,

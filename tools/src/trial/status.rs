@@ -8,7 +8,7 @@ use stti_phy::station::{Direction, Offsets};
 use stti_radio::device;
 
 use super::books::{POINTS, Totals};
-use crate::output::rounded;
+use crate::output::{rounded, shown};
 use crate::tunnel;
 
 /// A station's books at one moment.
@@ -125,11 +125,6 @@ impl Status {
             tunnel: now.tunnel,
         }
     }
-}
-
-/// `value` to `decimals` places, or a dash.
-pub fn shown(value: Option<f64>, decimals: usize) -> String {
-    value.map_or("-".into(), |value| format!("{value:.decimals$}"))
 }
 
 impl fmt::Display for Status {

@@ -2,8 +2,9 @@
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
-use stti_phy::procedure::HARQ_PROCESSES;
+use stti_phy::station::BlockId;
 
+use crate::journal::Arrival;
 use crate::tunnel::Tunnel;
 
 /// A block of the pattern starts with a serial number, which seeds the rest.
@@ -14,17 +15,9 @@ pub enum Traffic {
     Pattern {
         next: u16,
         /// The serial number that each HARQ process has last delivered.
-        last: [Option<u16>; HARQ_PROCESSES],
+        last: [Option<u16>; BlockId::PROCESSES],
     },
     Tunnel(Box<Tunnel>),
-}
-
-/// What a block has turned out to be.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Arrival {
-    Good,
-    Corrupt,
-    Duplicate,
 }
 
 fn pattern(serial: u16) -> impl FnMut() -> [u8; 8] {
@@ -34,7 +27,7 @@ fn pattern(serial: u16) -> impl FnMut() -> [u8; 8] {
 
 impl Traffic {
     pub fn pattern() -> Self {
-        Self::Pattern { next: 0, last: [None; HARQ_PROCESSES] }
+        Self::Pattern { next: 0, last: [None; BlockId::PROCESSES] }
     }
 
     pub fn backlog(&mut self) -> usize {

@@ -14,7 +14,8 @@ use ratatui::widgets::canvas::{Canvas, Points};
 use ratatui::widgets::{Block, Padding, Paragraph, Sparkline, Widget};
 use stti_dsp::Complex32;
 
-use super::status::{Status, shown};
+use super::status::Status;
+use crate::output::shown;
 
 const HEIGHT: u16 = 18;
 const MAX_WIDTH: u16 = 100;

@@ -7,6 +7,7 @@ mod link;
 mod refusals;
 mod replay;
 mod timing;
+mod traffic;
 mod trial;
 
 use std::fs;

@@ -86,6 +86,67 @@ fn what_is_not_built_is_refused_by_name() {
 }
 
 #[test]
+fn what_only_sample_time_has_is_refused_on_the_wall_clock() {
+    let radio = "scenario.toml --device driver=none --dl-freq 1G --ul-freq 1G --tx-gain 0";
+    let tdd = "duplex = 'tdd'\ntdd_config = 1\nspecial_subframe = 4";
+    for (cell, rest, key) in [
+        ("", "traffic.model = 'poisson'", "ue[0].traffic"),
+        ("", "[[scell]]", "scell"),
+        (tdd, "", "cell.duplex"),
+    ] {
+        let folder = Folder::new(&format!(
+            "[cell]\nid = 1\nn_rb = 25\n{cell}\n[[ue]]\nrnti = 61\ndl_tti = 'slot'\n{rest}"
+        ));
+        for command in ["enb", "ue"] {
+            assert_refused(folder.stti(&format!("{command} {radio}")), &[key, "on a radio"]);
+        }
+        if cell != tdd {
+            assert_refused(folder.stti("link scenario.toml --realtime"), &[key, "--realtime"]);
+        }
+    }
+}
+
+#[test]
+fn bad_traffic_and_conditions_are_refused() {
+    for (keys, words) in [
+        ("model = 'burst'", ["traffic.model = \"burst\"", "poisson"]),
+        ("model = 'poisson', packet_size = 0", ["traffic.packet_size = 0", "1 to 1000000"]),
+        (
+            "model = 'poisson', uplink.packet_interval_ms = nan",
+            ["uplink.packet_interval_ms", "0.01"],
+        ),
+        ("packet_size = 40", ["traffic.packet_size = 40", "periodic"]),
+        (
+            "model = 'poisson', uplink = { model = 'none', packet_size = 9 }",
+            ["uplink.packet_size", "periodic"],
+        ),
+    ] {
+        assert_refused(generate("", &format!("traffic = {{ {keys} }}"), ""), &words);
+    }
+    let folder = Folder::new("cell = { id = 1, n_rb = 6 }");
+    for (flags, allowed) in [
+        ("--traffic poisson,none,full", "periodic"),
+        ("--packet-size 40", "--traffic"),
+        ("--packet-interval 0 --traffic poisson", "10us"),
+        ("--lose-dci 1.5", "0 to 1"),
+        ("--loss-step 10dB", "DB@TIME"),
+        ("--loss-step 10dB@3s", "--duration"),
+        ("--loss-step 150@1s --loss-step 150@1s:uplink", "200 dB"),
+        ("--snr-ramp 20:5 --snr 3", "--snr"),
+        ("--trace 10ms --realtime", "--realtime"),
+        ("--compare --record run", "--record"),
+    ] {
+        let flag = flags.split(' ').next().unwrap();
+        assert_refused(folder.stti(&format!("link {flags}")), &[flag, allowed]);
+    }
+    assert_refused(folder.stti("link scenario.toml --compare"), &["[[ue]]"]);
+    assert_refused(
+        folder.stti("generate scenario.toml -o x --carrier 1"),
+        &["--carrier 1", "allowed"],
+    );
+}
+
+#[test]
 fn bad_arguments_and_files_are_refused() {
     let folder = Folder::new("format_version = 2");
     assert_refused(folder.stti("link scenario.toml"), &["format_version = 2", "later"]);
