@@ -90,10 +90,14 @@ fn with_ues(mut cell: CellConfig, tables: &[UeSettings]) -> Checked<Scenario> {
     let ues =
         tables.iter().enumerate().map(|(index, ue)| ue.check(index, &cell, known_cfis[index]));
     let ues = ues.collect::<Checked<Vec<_>>>()?;
+    let mut taken: Vec<(usize, u16)> = Vec::new();
     for (index, ue) in ues.iter().enumerate() {
-        if let Some(earlier) = ues[..index].iter().position(|earlier| earlier.rnti == ue.rnti) {
-            let reason = format_args!("ue[{earlier}] has it too; allowed: each RNTI once");
-            return Err(cell.ue_key(index).at("rnti").invalid(ue.rnti, reason));
+        for (name, rnti) in [("rnti", Some(ue.rnti)), ("sps.rnti", ue.sps_rnti())] {
+            if let Some((earlier, rnti)) = taken.iter().find(|&&(_, other)| Some(other) == rnti) {
+                let reason = format_args!("ue[{earlier}] has it too; allowed: each RNTI once");
+                return Err(cell.ue_key(index).at(name).invalid(rnti, reason));
+            }
+            taken.extend(rnti.map(|rnti| (index, rnti)));
         }
     }
     cell.csi_rs = downlink::csi_rs::of_cell(&cell, &ues)?;

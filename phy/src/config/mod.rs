@@ -11,7 +11,7 @@ mod feedback;
 pub(crate) mod key;
 pub(crate) mod power;
 mod secondary;
-pub(crate) mod sps;
+mod sps;
 #[cfg(test)]
 mod tests;
 mod timeline;

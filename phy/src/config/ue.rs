@@ -13,7 +13,7 @@ use super::downlink::{GrantOptions, UeDownlink};
 use super::feedback::FeedbackSettings;
 use super::key::{Checked, Key};
 use super::power::{Power, PowerSettings};
-use super::sps::{Sps, SpsSettings};
+use super::sps::SpsSettings;
 use super::timeline::Timelines;
 use super::traffic::{Traffic, TrafficSettings};
 use super::uplink::{
@@ -22,6 +22,7 @@ use super::uplink::{
 };
 use crate::Duplex;
 use crate::procedure::Timeline;
+use crate::procedure::persistent::Sps;
 use crate::time::TtiLength;
 use crate::uplink::prach::PREAMBLES;
 use crate::uplink::srs::UeSounding;
@@ -132,6 +133,11 @@ impl UeConfig {
     /// Its C-RNTI.
     pub fn rnti(&self) -> u16 {
         self.rnti
+    }
+
+    /// Its SPS C-RNTI, if it has semi-persistent scheduling.
+    pub fn sps_rnti(&self) -> Option<u16> {
+        self.sps.map(|sps| sps.rnti)
     }
 
     /// The length of its downlink TTIs.

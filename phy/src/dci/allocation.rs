@@ -13,6 +13,7 @@ pub(crate) enum Allocation {
     /// Type 2, or an uplink grant. `gap` is 0 for localized blocks, or 1 or 2 for distributed ones.
     Blocks { start: usize, count: usize, gap: usize },
     /// A format 0 grant with hopping or two clusters: the hopping flag and the field after it.
+    /// In format 7, the ones of an SPS release where they name no blocks.
     Coded(u32),
     /// What formats 3 and 3A have in its place.
     Commands { bitmap: u32, width: usize },
@@ -157,7 +158,7 @@ impl AllocationCode {
                 1 << top | (2 * subset as u32 + u32::from(shifted)) << width | bitmap
             }
             Allocation::Coded(field) => {
-                return (self == Self::Grant && field >> top <= 1).then_some(field);
+                return (field >> top <= 1).then_some(field);
             }
             Allocation::Blocks { start, count, gap } => {
                 let riv = |start| self.riv(prbs, gap).encode(start, count);

@@ -28,6 +28,7 @@ pub(crate) fn encode(level: SimdLevel, dci: &Dci, rnti: u16, coded: &mut [u8], c
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Detection {
     pub candidate: usize,
+    pub rnti: u16,
     pub dci: Dci,
     /// log2 of how much better the DCI explains the soft bits than random bits do.
     pub evidence: f32,
@@ -44,12 +45,12 @@ impl BlindDecoder {
         Self { level, viterbi: convolutional::Decoder::new(level, MAX_MESSAGE_BITS) }
     }
 
-    /// Reports each candidate that holds a DCI for `rnti` in one of `layouts`.
+    /// Reports each candidate that holds a DCI for one of `rntis` in one of `layouts`.
     pub fn search(
         &mut self,
         candidates: &[&[Soft]],
         layouts: &[Layout],
-        rnti: u16,
+        rntis: &[u16],
         found: &mut dyn FnMut(Detection),
     ) {
         if candidates.is_empty() {
@@ -61,7 +62,8 @@ impl BlindDecoder {
             for (candidate, soft) in candidates.iter().enumerate() {
                 let message = self.viterbi.message(candidate);
                 let parity = Crc::Crc16.checksum(self.level, message, length);
-                if bits::read(message, length, CRC_BITS) ^ parity != u32::from(rnti) {
+                let rnti = (bits::read(message, length, CRC_BITS) ^ parity) as u16;
+                if !rntis.contains(&rnti) {
                     continue;
                 }
                 let word =
@@ -69,7 +71,7 @@ impl BlindDecoder {
                 if let Some(dci) = alike.iter().find_map(|layout| layout.unpack(word))
                     && let Some(evidence) = self.evidence(&dci, rnti, soft)
                 {
-                    found(Detection { candidate, dci, evidence });
+                    found(Detection { candidate, rnti, dci, evidence });
                 }
             }
         }

@@ -52,6 +52,7 @@ impl Grant {
             cyclic_shift_table: dci.get(CyclicShiftTable) != 0,
             precoding: dci.get(Precoding),
             in_response: false,
+            persistent: None,
         })
     }
 }

@@ -36,6 +36,15 @@ impl Layout {
         self.fields.iter().find(|&&(own, _)| own == field).map_or(1, |&(_, width)| 1 << width)
     }
 
+    /// The allocation whose field is all ones.
+    pub fn all_ones(&self) -> Allocation {
+        self.code.decode(self.prbs, self.ones(), false).unwrap_or(Allocation::Coded(self.ones()))
+    }
+
+    fn ones(&self) -> u32 {
+        u32::MAX >> (32 - self.code.width(self.prbs))
+    }
+
     /// The bit that tells formats of one size apart.
     fn flag(&self) -> Option<u32> {
         let alone = matches!(self.format, Format::F1 | Format::F1C | Format::F3 | Format::F3A);
@@ -80,7 +89,13 @@ impl Layout {
         let allocation = if fields.0[Field::MultiCluster as usize] == 1 {
             Allocation::Coded(coded)
         } else {
-            self.code.decode(self.prbs, coded, fields.0[Field::Ndi as usize] == 1)?
+            let is_short = matches!(
+                self.code,
+                AllocationCode::ShortBlocks { .. } | AllocationCode::ShortGrant { .. }
+            );
+            let may_release = is_short && coded == self.ones() && fields.get(Field::Mcs) == 31;
+            let blocks = self.code.decode(self.prbs, coded, fields.get(Field::Ndi) == 1);
+            blocks.or(may_release.then_some(Allocation::Coded(coded)))?
         };
         let padding = word & ((1 << unread) - 1);
         let Self { format, code, prbs: carrier_prbs, length, .. } = *self;

@@ -188,6 +188,16 @@ impl Dci {
         self.present >> field as u32 & 1 == 1
     }
 
+    /// Whether its allocation can be read as resource blocks.
+    pub(crate) fn has_blocks(&self) -> bool {
+        !matches!(self.allocation, Allocation::Coded(_) | Allocation::Commands { .. })
+    }
+
+    pub(crate) fn allocates_all_ones(&self) -> bool {
+        let field = self.code.encode(self.carrier_prbs, self.allocation);
+        field.is_some_and(|field| field.count_ones() as usize == self.code.width(self.carrier_prbs))
+    }
+
     /// The PRBs that an assignment takes in each slot.
     pub(crate) fn prbs(&self) -> [PrbSet; 2] {
         self.code.prbs(self.carrier_prbs, self.allocation)

@@ -4,6 +4,7 @@ use super::Impossible;
 use super::control::HarqIndicator;
 use crate::Carrier;
 use crate::dci::Dci;
+use crate::procedure::Persistent;
 use crate::time::{Subframe, Tti};
 
 /// Something that the receiver has found.
@@ -63,6 +64,9 @@ pub struct DciReport<'a> {
     pub common: bool,
     /// n_CCE, or 0 on the SPDCCH.
     pub(crate) first_cce: usize,
+    /// Its part in semi-persistent scheduling. An occasion has no DCI of its own, and shows that of
+    /// its activation.
+    pub persistent: Option<Persistent>,
     /// `None` unless it assigns a PDSCH.
     pub data: Option<Result<BlockReport<'a>, Impossible>>,
 }
@@ -71,6 +75,8 @@ pub struct DciReport<'a> {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct BlockReport<'a> {
+    /// Its HARQ process.
+    pub process: usize,
     /// The transport block size.
     pub bits: usize,
     /// The spatial layers. Transmit diversity counts as one.

@@ -54,4 +54,9 @@ pub enum Impossible {
          processes of ue.repetitions (TS 36.213 §7.1)"
     )]
     NotRepeatable,
+    /// An assignment for the SPS C-RNTI on ports that only the C-RNTI may have.
+    #[error(
+        "the SPS C-RNTI has one layer, and in mode 8 one antenna port (TS 36.213 Table 7.1-6C)"
+    )]
+    NotPersistent,
 }

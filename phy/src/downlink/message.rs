@@ -3,6 +3,7 @@
 use super::control::pdcch;
 use super::{BlockReport, DciReport, Impossible, spdcch};
 use crate::dci::Dci;
+use crate::procedure::Persistent;
 use crate::time::Tti;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +32,7 @@ pub(crate) struct Message {
 impl Message {
     pub fn report<'a>(
         &self,
-        last_tti: Tti,
+        persistent: Option<Persistent>,
         data: Option<Result<BlockReport<'a>, Impossible>>,
     ) -> DciReport<'a> {
         let Self { tti, rnti, dci, place } = *self;
@@ -39,6 +40,7 @@ impl Message {
             Place::Pdcch(candidate) => (candidate.common, candidate.first),
             _ => (false, 0),
         };
-        DciReport { tti, last_tti, rnti, dci, level: place.level(), common, first_cce, data }
+        let level = place.level();
+        DciReport { tti, last_tti: tti, rnti, dci, level, common, first_cce, persistent, data }
     }
 }

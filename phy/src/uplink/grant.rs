@@ -5,6 +5,7 @@ use std::ops::Range;
 use stti_dsp::transform_precoding::is_valid_width;
 
 use crate::config::{CellConfig, UeConfig};
+use crate::procedure::Persistent;
 use crate::time::TtiLength;
 
 /// The fields of DCI formats 0, 7-0A and 7-0B (TS 36.212 §5.3.3.1.1, §5.3.3.1.15, §5.3.3.1.16).
@@ -37,6 +38,8 @@ pub(crate) struct Grant {
     /// It came in a random access response, so the UE's own identities and tables do not apply
     /// (TS 36.211 §5.5.1.3 to §5.5.1.5, TS 36.213 §6.2).
     pub in_response: bool,
+    /// With the SPS C-RNTI, whether it is an occasion or a retransmission.
+    pub persistent: Option<Persistent>,
 }
 
 /// What a retransmission takes from the block's earlier grants (TS 36.213 §8.6, TS 36.212 §5.2.2.6).

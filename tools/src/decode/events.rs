@@ -6,6 +6,7 @@ use serde::{Serialize, Serializer};
 use stti_phy::DetectedCell;
 use stti_phy::dci::Dci;
 use stti_phy::downlink::{ControlReport, DciReport};
+use stti_phy::procedure::Persistent;
 use stti_phy::time::{Subframe, TtiLength};
 use stti_phy::{CyclicPrefix, Duplex, PhichDuration, PhichResource};
 
@@ -89,6 +90,8 @@ pub struct Downlink<'a> {
     dci_bits: &'a Dci,
     dci: &'a Dci,
     level: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sps: Option<Persistent>,
     #[serde(flatten)]
     data: Option<Data<'a>>,
 }
@@ -142,6 +145,7 @@ impl<'a> Downlink<'a> {
             dci_bits: &report.dci,
             dci: &report.dci,
             level: report.level,
+            sps: report.persistent,
             data,
         }
     }

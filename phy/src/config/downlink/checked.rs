@@ -1,5 +1,7 @@
 //! One UE's downlink, once it has been checked.
 
+use arrayvec::ArrayVec;
+
 use super::mode::{DmrsOptions, ShortMode};
 use crate::config::cell::KnownCfi;
 use crate::dci::{FormatOptions, GroupRnti, Layout};
@@ -8,6 +10,7 @@ use crate::downlink::layout::SubframeLayout;
 use crate::downlink::pdsch::{McsTable, Repetitions};
 use crate::downlink::spdcch::SpdcchSet;
 use crate::prb::PrbSet;
+use crate::procedure::persistent::Sps;
 use crate::time::{TddPattern, Tti, TtiLength};
 use crate::transport::size::{self, TbsIndex};
 
@@ -33,6 +36,7 @@ pub(crate) struct UeDownlink {
     /// With and without power.
     pub csi_rs: Vec<CsiRs>,
     pub repetitions: Option<Repetitions>,
+    pub sps: Option<Sps>,
     pub known_cfi: KnownCfi,
     /// Of format 7 on the PDCCH, by level.
     pub pdcch_candidates: [usize; 4],
@@ -68,6 +72,7 @@ impl UeDownlink {
             dmrs: DmrsOptions::default(),
             csi_rs: Vec::new(),
             repetitions: None,
+            sps: None,
             known_cfi: KnownCfi::default(),
             pdcch_candidates: [0; 4],
             sets: Vec::new(),
@@ -78,6 +83,15 @@ impl UeDownlink {
             joint_decoding: true,
             skip_downlink: 0,
         }
+    }
+
+    /// Its C-RNTI, and any SPS C-RNTI.
+    pub fn rntis(&self) -> ArrayVec<u16, 2> {
+        [self.rnti].into_iter().chain(self.sps.map(|sps| sps.rnti)).collect()
+    }
+
+    pub fn is_sps_rnti(&self, rnti: u16) -> bool {
+        self.sps.is_some_and(|sps| sps.rnti == rnti)
     }
 
     pub fn short_mode(&self, layout: &SubframeLayout) -> Option<&ShortMode> {

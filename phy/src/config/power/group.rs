@@ -119,11 +119,13 @@ pub(super) fn join(Scenario { cell, ues, .. }: &mut Scenario) -> Checked<()> {
 }
 
 fn rntis(ue: &UeConfig) -> impl Iterator<Item = u16> {
-    std::iter::once(ue.rnti)
+    ue.downlink.rntis().into_iter()
 }
 
 fn persistent_loops(ue: &UeConfig) -> [Option<Loop>; 2] {
-    [Loop::SpsPusch, Loop::SpsPucch].map(|steers| ue.sps.is_some().then_some(steers))
+    let (uplink, downlink) =
+        (ue.sps.and_then(|sps| sps.uplink), ue.sps.and_then(|sps| sps.downlink));
+    [uplink.map(|_| Loop::SpsPusch), downlink.map(|_| Loop::SpsPucch)]
 }
 
 /// Why `place` cannot stand beside those `taken`, if it cannot.

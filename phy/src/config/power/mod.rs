@@ -171,12 +171,13 @@ impl PowerSettings {
     /// Refuses a key that would have no effect on `ue`.
     fn check_needs(&self, key: &Key, ue: &UeConfig) -> Checked<()> {
         let short = (ue.ul_tti != TtiLength::Subframe, "dl_tti = \"subslot\" or \"slot\"");
-        let sps = (ue.sps.is_some(), "a [ue.sps] table");
+        let uplink = (ue.sps.is_some_and(|sps| sps.uplink.is_some()), "a [ue.sps.uplink] table");
+        let downlink = (ue.sps.is_some_and(|sps| sps.downlink.is_some()), "a [ue.sps.downlink] table");
         let keys = [
             ("short_accumulation", self.short_accumulation.is_some(), short),
-            ("p0_sps_dbm", self.p0_sps_dbm.is_some(), sps),
-            ("tpc_sps_pusch", self.tpc_sps_pusch.is_some(), sps),
-            ("tpc_sps_pucch", self.tpc_sps_pucch.is_some(), sps),
+            ("p0_sps_dbm", self.p0_sps_dbm.is_some(), uplink),
+            ("tpc_sps_pusch", self.tpc_sps_pusch.is_some(), uplink),
+            ("tpc_sps_pucch", self.tpc_sps_pucch.is_some(), downlink),
         ];
         match keys.into_iter().find(|&(_, stated, (met, _))| stated && !met) {
             Some((name, _, (_, need))) => Err(key.at(name).error(format_args!("needs {need}"))),

@@ -29,7 +29,7 @@ fn values_that_rrc_cannot_signal_are_refused_by_name() {
         ("delta_f.subslot_4_tbcc = 18", "delta_f.subslot_4_tbcc = 18: allowed: 10 to 17"),
         ("delta_f.subslot_3 = 5", "delta_f.subslot_3: unknown format; allowed: pucch_1,"),
         ("delta_txd.spucch_1a = -1", "delta_txd.spucch_1a = -1: allowed: -2 to 0 in steps of 2"),
-        ("p0_sps_dbm = -90", "p0_sps_dbm: needs a [ue.sps] table"),
+        ("p0_sps_dbm = -90", "p0_sps_dbm: needs a [ue.sps.uplink] table"),
         ("tpc_pusch = {}", "tpc_pusch.rnti: missing"),
         ("tpc_pusch = { rnti = 100 }", "tpc_pusch.rnti = 100: a UE has it"),
         ("tpc_pusch = { rnti = 99, index = 13 }", "tpc_pusch.index = 13: allowed: 1 to 12"),

@@ -83,7 +83,6 @@ fn every_feature_that_a_ue_lacks_is_refused_by_the_key_that_needs_it() {
         ("spucch_diversity", "spucch.two_ports_format3 = true", "spucch.two_ports_format3 = true"),
         ("srs_trigger", "srs_in_dci = true", "srs_in_dci = true: needs srs-DCI7-TriggeringFS2"),
         ("aperiodic_csi", "csi = {}", "csi"),
-        ("sps", SPS, "sps"),
         ("tm8", "tm = 8", "tm = 8"),
         ("tm9", "tm = 9", "tm = 9"),
         ("tm10", "tm = 10", "tm = 10"),
@@ -107,11 +106,11 @@ fn every_feature_that_a_ue_lacks_is_refused_by_the_key_that_needs_it() {
             &format!("ue[0].{start}"),
         );
     }
+    let sps = format!("{SLOT}\nsps.uplink.interval = 2");
+    assert_needs((FDD, &sps, ""), ["lacks = []", "lacks = ['sps']"], "ue[0].sps");
     let capabilities = ["lacks = ['tm9']", "lacks = ['pucch_scell']"];
     assert_needs((FDD, SUBFRAME, SECOND_GROUP), capabilities, "ue[0].scell[0].pucch");
 }
-
-const SPS: &str = "sps = {}";
 
 #[test]
 fn blind_decodes_add_up_over_the_carriers_with_short_ttis() {

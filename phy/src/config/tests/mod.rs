@@ -3,6 +3,7 @@
 mod capabilities;
 mod carriers;
 mod resources;
+mod sps;
 
 use super::{ConfigError, Scenario, Settings};
 

@@ -4,9 +4,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::key::{Checked, ConfigError, Key};
 use crate::config::{CellConfig, UeConfig};
+use crate::procedure::Persistent;
 use crate::time::TtiLength;
 use crate::uplink::pusch::{self, Refusal};
 use crate::uplink::{Allocations, Grant, Initial, Occasion};
+
+const PERSISTENT: [(&str, Persistent); 2] =
+    [("occasion", Persistent::Occasion), ("retransmission", Persistent::Retransmission)];
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
@@ -19,6 +23,7 @@ pub(super) struct GrantSettings {
     ndi: Option<i64>,
     rv: Option<i64>,
     dmrs_pattern: Option<i64>,
+    sps: Option<String>,
     cyclic_shift: Option<i64>,
     cyclic_shift_table: Option<i64>,
     csi_request: Option<i64>,
@@ -98,12 +103,27 @@ impl GrantSettings {
             cyclic_shift_table: field("cyclic_shift_table", self.cyclic_shift_table, short)? == 1,
             precoding: field("precoding", self.precoding, pusch::last_precoding(ports))?,
             in_response,
+            persistent: self.persistent(key, ue, is_short)?,
         })
+    }
+
+    fn persistent(&self, key: &Key, ue: &UeConfig, is_short: bool) -> Checked<Option<Persistent>> {
+        let Some(word) = self.sps.as_deref() else { return Ok(None) };
+        if !is_short || ue.sps.and_then(|sps| sps.uplink).is_none() {
+            return Err(key
+                .at("sps")
+                .invalid(word, "needs a short TTI and a [ue.sps.uplink] table"));
+        }
+        key.at("sps").word(Some(word), &PERSISTENT).map(Some)
     }
 
     pub fn of(grant: &Grant) -> Self {
         Self {
             format: grant.in_response.then(|| "rar".to_owned()),
+            sps: PERSISTENT
+                .iter()
+                .find(|(_, kind)| Some(*kind) == grant.persistent)
+                .map(|(word, _)| (*word).to_owned()),
             rb_start: Some(grant.rb_start as i64),
             rb_count: Some(grant.rb_count as i64),
             mcs: Some(grant.mcs as i64),

@@ -93,12 +93,13 @@ impl SizeRule {
     pub(super) fn unicast(
         layout: &SubframeLayout,
         ue: &UeDownlink,
-        format: Format,
+        (format, is_persistent): (Format, bool),
         (length, prbs, layers): (TtiLength, usize, usize),
     ) -> Self {
         let table = match format {
             Format::F1A => McsTable::Qam64,
             Format::F1 => ue.legacy_mcs_table,
+            _ if is_persistent && ue.mcs_table == McsTable::Qam256 => McsTable::Qam64,
             _ => ue.mcs_table,
         };
         let eighths = match layout.downlink_symbols {

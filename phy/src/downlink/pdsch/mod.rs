@@ -1,6 +1,7 @@
 //! The physical downlink shared channel, for subslots, slots and subframes alike (TS 36.211 §6.4).
 
 mod mcs;
+mod persistent;
 mod place;
 mod power;
 mod receive;
@@ -11,6 +12,7 @@ use std::ops::Range;
 use stti_dsp::modulation::Modulation;
 
 pub(crate) use mcs::{McsTable, SizeRule};
+pub(crate) use persistent::ConfiguredAssignment;
 pub(crate) use power::{Gains, P_A_DB};
 pub(crate) use receive::PdschReceiver;
 pub(crate) use repetition::{Bundle, Repetitions, redundancy_version};
@@ -99,18 +101,23 @@ impl Pdsch {
         if !layout.has_data(tti) {
             return Err(Impossible::NoData);
         }
-        let signalled = ue.map(|ue| Scheme::signalled(ue, dci.format(), dci.fields()));
+        let is_persistent = ue.is_some_and(|ue| ue.is_sps_rnti(rnti));
+        let signalled = ue.map(|ue| match is_persistent {
+            true => persistent::scheme(ue, message),
+            false => Scheme::signalled(ue, dci.format(), dci.fields()),
+        });
         let (signalled, prbs) = (signalled.unwrap_or(Ok(Scheme::Diversity))?, dci.prbs());
         let sizes = match ue {
             Some(ue) => {
                 let shape = (tti.length(), prbs[0].len(), signalled.layers());
-                SizeRule::unicast(layout, ue, dci.format(), shape)
+                SizeRule::unicast(layout, ue, (dci.format(), is_persistent), shape)
             }
             None if dci.format() == Format::F1C => SizeRule::Compact,
             // TS 36.212 §5.3.3.1.3: the low bit of the TPC command picks the table's column.
             None => SizeRule::Broadcast { column: 2 + dci.get(Field::Tpc) % 2 },
         };
-        let repeated = Repetitions::of(ue, &dci).filter(|rule| rule.count(&dci) > 1);
+        let repeated =
+            Repetitions::of(ue, &dci).filter(|rule| rule.count(&dci) > 1 && !is_persistent);
         if let Some(rule) = repeated
             && (signalled.layers() > 2
                 || dci.get(Field::DmrsAbsent) == 1

@@ -65,7 +65,8 @@ impl Bundle {
     /// What is left of an assignment after its `first` transmission, if anything.
     pub fn after(first: &Pdsch, ue: &UeDownlink, message: &Message, block: Block) -> Option<Self> {
         let bundle = Self { message: *message, block, keep_out: first.keep_out, done: 1 };
-        bundle.outlasts(&first.layout, ue, message.tti).then_some(bundle)
+        (message.rnti == ue.rnti && bundle.outlasts(&first.layout, ue, message.tti))
+            .then_some(bundle)
     }
 
     /// Whether its next transmission falls in `tti`, which comes after the last.

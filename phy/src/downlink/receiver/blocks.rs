@@ -5,17 +5,22 @@ use stti_dsp::modulation::Modulation;
 
 use super::Observer;
 use super::listener::{Listener, Process, Reception};
+use super::persistent::Task;
 use crate::Carrier;
 use crate::config::UeDownlink;
 use crate::dci::{Field, Format, SI_RNTI};
 use crate::downlink::Impossible;
 use crate::downlink::equaliser::{Equaliser, Observation};
 use crate::downlink::layout::SubframeLayout;
-use crate::downlink::message::Message;
 use crate::downlink::pdsch::{self, Block, Bundle, Gains, Pdsch, PdschReceiver};
 use crate::downlink::scheme::Scheme;
+use crate::procedure::Persistent;
 use crate::time::{Tti, TtiLength};
 use crate::transport::{Decoder, SoftBuffer};
+
+/// In place of the new-data indicator, for a semi-persistent block. Any assignment for the C-RNTI then
+/// counts as toggled (§5.3.1).
+const PERSISTENT_MARK: usize = 2;
 
 /// One reading of an assignment, where the receiver has to guess.
 #[derive(Clone)]
@@ -51,7 +56,7 @@ impl BlockReceiver {
     pub fn receive(
         &mut self,
         listener: &mut Listener,
-        message: &Message,
+        &Task { ref message, persistent, process }: &Task,
         layouts: impl Iterator<Item = SubframeLayout>,
         observation: &mut Observation<'_>,
         equaliser: &mut Equaliser,
@@ -60,36 +65,45 @@ impl BlockReceiver {
         let (dci, subframe) = (&message.dci, message.tti.subframe());
         let sib1_version = pdsch::sib1_version(subframe).filter(|_| message.rnti == SI_RNTI);
         let (number, mark) = match (&ue, sib1_version) {
-            (Some(_), _) => (dci.get(Field::Harq), dci.get(Field::Ndi)),
+            (Some(_), _) => (process, persistent.map_or(dci.get(Field::Ndi), |_| PERSISTENT_MARK)),
             (None, Some(_)) => (0, subframe.0 as usize / 80),
             (None, None) => (1, subframe.0 as usize),
         };
         let process = &mut processes[number];
+        if matches!(persistent, Some(Persistent::Activation | Persistent::Occasion)) {
+            process.block = None;
+        }
         // Format 1C has no redundancy version, and outside SIB1 it follows from windows that RRC sets.
         let versions: &[usize] = match (dci.format(), sib1_version) {
             (Format::F1C, None) if message.rnti == SI_RNTI => &[0, 2, 3, 1],
             (Format::F1C, Some(version)) => &[version],
+            _ if persistent.is_some() => &[dci.get(Field::Rv)],
             _ => &[pdsch::redundancy_version(ue.as_ref(), dci, 0)],
         };
         let one_millisecond = message.tti.length() == TtiLength::Subframe;
         // A recording is read for all that is in it.
         let skipped = one_millisecond
-            && *last_short == Some(subframe)
+            && last_short.map(Tti::subframe) == Some(subframe)
             && self.scratch.is_none()
             && ue.as_ref().is_some_and(UeDownlink::skips_for_short_ttis);
         if !one_millisecond {
-            *last_short = Some(subframe);
+            *last_short = Some(message.tti);
         }
+        let is_occasion = persistent == Some(Persistent::Occasion);
         let earlier_bits = process.block.map(|(_, block)| block.bits);
         let mut readings = layouts.map(|layout| {
-            let pdsch = Pdsch::new(&layout, ue.as_ref(), message)?;
+            let pdsch = match ue.as_ref().filter(|_| is_occasion) {
+                Some(ue) => Pdsch::configured(&layout, ue, message),
+                None => Pdsch::new(&layout, ue.as_ref(), message),
+            }?;
             let block = pdsch.block(dci.get(Field::Mcs), versions[0], earlier_bits)?;
             let gains = known_gains.filter(|_| one_millisecond).unwrap_or(pdsch.gains);
             Ok(Reading { pdsch, block, gains })
         });
         let mut reading: Reading = readings.next().unwrap_or(Err(Impossible::NoData))?;
 
-        if let Scheme::Dmrs(dmrs) = &mut reading.pdsch.scheme {
+        // Only a PDSCH with a DCI can lend its DMRS (TS 36.213 §7.1).
+        if let (Scheme::Dmrs(dmrs), false) = (&mut reading.pdsch.scheme, is_occasion) {
             last_dmrs.lend(dmrs);
             last_dmrs.note(Some(dmrs));
         }
@@ -140,6 +154,7 @@ impl BlockReceiver {
         let Reading { pdsch, block, .. } = reading;
         let reception = Reception {
             message: *message,
+            persistent,
             last_tti: message.tti,
             process: number,
             block,
@@ -169,7 +184,7 @@ impl BlockReceiver {
             return;
         }
         let (sent, rest) = bundle.advance(layout, ue, tti);
-        listener.last_short = Some(tti.subframe());
+        listener.last_short = Some(tti);
         let process = &mut listener.processes[reception.process];
         if let (Ok((pdsch, block)), false) = (sent, process.delivered) {
             let reading = Reading { gains: pdsch.gains, pdsch, block };

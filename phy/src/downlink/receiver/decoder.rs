@@ -4,6 +4,7 @@ use stti_dsp::SimdLevel;
 
 use super::blocks::BlockReceiver;
 use super::listener::Listener;
+use super::persistent::Task;
 use super::search::{Found, Searcher};
 use super::structure::{DwptsLengths, FrameStructure};
 use super::{Brief, Observer};
@@ -55,7 +56,7 @@ impl CellDecoder {
         let mut listeners = vec![Listener::broadcast(SI_RNTI)];
         listeners.extend(brief.ues.iter().cloned().map(Listener::unicast));
         for &rnti in &brief.rntis {
-            if listeners.iter().all(|listener| listener.rnti != rnti) {
+            if !listeners.iter().any(|listener| listener.answers_to(rnti)) {
                 listeners.push(match rnti {
                     PAGING_RNTI => Listener::broadcast(rnti),
                     _ => Listener::unicast(UeDownlink::ordinary(rnti, formats)),
@@ -177,17 +178,23 @@ impl SubframeDecoder {
         for ue in configs.filter(|ue| ue.tti_length == length && self.layout.has_control(tti)) {
             let equipment = (&mut *observation, &mut self.equaliser);
             self.searcher.search_short(&self.layout, ue, tti, equipment, &mut self.found);
+            self.found.validate(ue);
         }
         for listener in
             self.listeners.iter_mut().filter(|one| one.tti_length() == length && one.is_repeating())
         {
             // TS 36.213 §9.3.
-            self.found.discard_assignments(listener.rnti);
+            listener.ue.iter().for_each(|ue| self.found.discard_assignments(&ue.rntis()));
             let equipment = (&mut *observation, &mut self.equaliser);
             self.blocks.receive_repetition(listener, &self.layout, tti, equipment, observer);
         }
         let lengths = DwptsLengths::from_iter([self.layout.downlink_symbols]);
         self.report_found(&lengths, observation, observer);
+        for index in 0..self.listeners.len() {
+            if let Some(task) = self.listeners[index].occasion(&self.layout, tti) {
+                self.decode(index, &task, &lengths, observation, observer);
+            }
+        }
     }
 
     /// The 1 ms channels wait for the subframe's end, when all its pilots are in.
@@ -262,29 +269,45 @@ impl SubframeDecoder {
         observer: &mut dyn Observer,
     ) -> Option<usize> {
         let mut confirmed = None;
-        for message in self.found.messages() {
-            if !message.dci.format().is_assignment() {
-                observer.event(Event::Dci(message.report(message.tti, None)));
-                continue;
-            }
-            let Some(listener) =
-                self.listeners.iter_mut().find(|listener| listener.rnti == message.rnti)
-            else {
-                continue;
-            };
-            let layouts = lengths
-                .iter()
-                .map(|&downlink_symbols| SubframeLayout { downlink_symbols, ..self.layout });
-            match self.blocks.receive(listener, message, layouts, observation, &mut self.equaliser)
-            {
-                Ok((reception, length)) => {
-                    confirmed = length.or(confirmed);
-                    observer.symbols(message.rnti, self.blocks.pdsch.symbols(&self.equaliser));
-                    listener.conclude(reception, observer);
+        for number in 0..self.found.len() {
+            let message = self.found.message(number);
+            let owner = self.listeners.iter().position(|one| one.answers_to(message.rnti));
+            let (persistent, task) =
+                owner.map(|index| self.listeners[index].take(&message)).unwrap_or_default();
+            match owner.zip(task) {
+                Some((index, task)) => {
+                    confirmed =
+                        self.decode(index, &task, lengths, observation, observer).or(confirmed);
                 }
-                Err(why) => observer.event(Event::Dci(message.report(message.tti, Some(Err(why))))),
+                None => observer.event(Event::Dci(message.report(persistent, None))),
             }
         }
         confirmed
+    }
+
+    /// The same for one PDSCH of listener number `index`.
+    fn decode(
+        &mut self,
+        index: usize,
+        task: &Task,
+        lengths: &[usize],
+        observation: &mut Observation<'_>,
+        observer: &mut dyn Observer,
+    ) -> Option<usize> {
+        let (listener, message) = (&mut self.listeners[index], task.message);
+        let layouts = lengths
+            .iter()
+            .map(|&downlink_symbols| SubframeLayout { downlink_symbols, ..self.layout });
+        match self.blocks.receive(listener, task, layouts, observation, &mut self.equaliser) {
+            Ok((reception, length)) => {
+                observer.symbols(listener.rnti, self.blocks.pdsch.symbols(&self.equaliser));
+                listener.conclude(reception, observer);
+                length
+            }
+            Err(why) => {
+                observer.event(Event::Dci(message.report(task.persistent, Some(Err(why)))));
+                None
+            }
+        }
     }
 }

@@ -4,10 +4,10 @@ use super::Observer;
 use crate::config::UeDownlink;
 use crate::downlink::dmrs::LastDmrs;
 use crate::downlink::message::Message;
-use crate::downlink::pdsch::{Block, Bundle, Gains, MAX_BROADCAST_BITS};
-use crate::downlink::{BlockReport, Event};
-use crate::procedure::HARQ_PROCESSES;
-use crate::time::{Subframe, Tti, TtiLength};
+use crate::downlink::pdsch::{Block, Bundle, ConfiguredAssignment, Gains, MAX_BROADCAST_BITS};
+use crate::downlink::{BlockReport, DciReport, Event};
+use crate::procedure::{HARQ_PROCESSES, Persistent};
+use crate::time::{Tti, TtiLength};
 use crate::transport::SoftBuffer;
 
 pub(super) struct Process {
@@ -23,6 +23,7 @@ pub(super) struct Process {
 #[derive(Clone, Copy)]
 pub(super) struct Reception {
     pub message: Message,
+    pub persistent: Option<Persistent>,
     pub last_tti: Tti,
     pub process: usize,
     pub block: Block,
@@ -44,8 +45,9 @@ pub(super) struct Listener {
     pub last_dmrs: LastDmrs,
     /// The assignment that is being repeated.
     pub unfinished: Option<Reception>,
-    /// The last subframe in which it had a short PDSCH.
-    pub last_short: Option<Subframe>,
+    /// The last TTI in which it had a short PDSCH.
+    pub last_short: Option<Tti>,
+    pub configured: Option<ConfiguredAssignment>,
 }
 
 impl Listener {
@@ -67,6 +69,7 @@ impl Listener {
             last_dmrs: LastDmrs::default(),
             unfinished: None,
             last_short: None,
+            configured: None,
         };
         let bits = listener.max_block_bits();
         let process = || Process {
@@ -87,6 +90,10 @@ impl Listener {
         self.ue.as_ref().map_or(TtiLength::Subframe, |ue| ue.tti_length)
     }
 
+    pub fn answers_to(&self, rnti: u16) -> bool {
+        self.rnti == rnti || self.ue.as_ref().is_some_and(|ue| ue.is_sps_rnti(rnti))
+    }
+
     pub fn is_repeating(&self) -> bool {
         self.unfinished.is_some()
     }
@@ -101,12 +108,17 @@ impl Listener {
             reception;
         let process = &self.processes[reception.process];
         let payload = process.delivered.then_some(&process.payload[..bits / 8]);
-        let report = BlockReport { bits, layers, payload, combined, repeat, snr_db };
-        observer.event(Event::Dci(reception.message.report(reception.last_tti, Some(Ok(report)))));
+        let Reception { message, persistent, last_tti, process, .. } = reception;
+        let block = BlockReport { process, bits, layers, payload, combined, repeat, snr_db };
+        observer.event(Event::Dci(DciReport {
+            last_tti,
+            ..message.report(persistent, Some(Ok(block)))
+        }));
     }
 
-    /// Reports an assignment without waiting for the rest of its repetitions.
+    /// Reports an assignment without waiting for the rest of its repetitions, and ends any occasions.
     pub fn flush(&mut self, observer: &mut dyn Observer) {
+        self.configured = None;
         if let Some(reception) = self.unfinished.take() {
             self.conclude(Reception { rest: None, ..reception }, observer);
         }

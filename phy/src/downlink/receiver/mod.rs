@@ -4,6 +4,7 @@
 mod blocks;
 mod decoder;
 mod listener;
+mod persistent;
 mod search;
 mod structure;
 

@@ -32,13 +32,25 @@ impl Found {
         self.0.is_empty()
     }
 
-    /// Drops the assignments for `rnti`, and keeps its grants.
-    pub fn discard_assignments(&mut self, rnti: u16) {
-        self.0.retain(|(message, _)| message.rnti != rnti || !message.dci.format().is_assignment());
+    /// Drops the assignments for `rntis`, and keeps their grants.
+    pub fn discard_assignments(&mut self, rntis: &[u16]) {
+        self.0.retain(|(one, _)| !rntis.contains(&one.rnti) || !one.dci.format().is_assignment());
     }
 
-    pub fn messages(&self) -> impl Iterator<Item = &Message> {
-        self.0.iter().map(|(message, _)| message)
+    /// Drops the DCIs of format 7 for `ue` that count as having failed their CRC (TS 36.213 §9.2).
+    pub fn validate(&mut self, ue: &UeDownlink) {
+        self.0.retain(|(Message { rnti, dci, .. }, _)| match ue.sps {
+            Some(sps) if sps.rnti == *rnti => sps.validate(dci).is_some(),
+            _ => *rnti != ue.rnti || dci.has_blocks(),
+        });
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn message(&self, number: usize) -> Message {
+        self.0[number].0
     }
 
     /// A DCI can decode in part of its candidate, or with silence added. The PDSCH is mapped around
@@ -99,18 +111,18 @@ impl Searcher {
         (observation, equaliser): (&mut Observation<'_>, &mut Equaliser),
         found: &mut Found,
     ) {
-        let (rnti, formats) = (ue.rnti, ue.short_formats(layout, tti));
+        let (rntis, formats) = (ue.rntis(), ue.short_formats(layout, tti));
         if formats.is_empty() {
             return;
         }
         if tti.index() == 0 {
             let space = pdcch::SearchSpace::dedicated(
-                rnti,
+                ue.rnti,
                 layout.subframe,
                 ue.pdcch_candidates,
                 self.control.cces(layout),
             );
-            return self.search_pdcch(space.candidates(), formats, (tti, rnti), None, found);
+            return self.search_pdcch(space.candidates(), formats, (tti, &rntis), None, found);
         }
         let candidates = self.spdcch.demodulate(
             &spdcch::SearchSpace { layout, ue, tti },
@@ -118,9 +130,9 @@ impl Searcher {
             equaliser,
         );
         let soft: ArrayVec<&[Soft], 12> = candidates.iter().map(|&(_, soft)| soft).collect();
-        self.decoder.search(&soft, formats, rnti, &mut |hit| {
+        self.decoder.search(&soft, formats, &rntis, &mut |hit| {
             let place = Place::Spdcch(candidates[hit.candidate].0);
-            found.add(Message { tti, rnti, dci: hit.dci, place }, hit.evidence);
+            found.add(Message { tti, rnti: hit.rnti, dci: hit.dci, place }, hit.evidence);
         });
     }
 
@@ -133,7 +145,7 @@ impl Searcher {
         tdd: Option<TddPattern>,
         found: &mut Found,
     ) {
-        let addressee = (Tti::new(layout.subframe, TtiLength::Subframe, 0), rnti);
+        let addressee = (Tti::new(layout.subframe, TtiLength::Subframe, 0), &[rnti][..]);
         let cces = self.control.cces(layout);
         let common = FormatOptions::common(layout.prbs(), layout.carrier.ports, tdd);
         let Some(ue) = ue else {
@@ -154,7 +166,13 @@ impl Searcher {
         self.search_pdcch(space.candidates(), &own, addressee, Some((ue, cces)), found);
         for group in ue.group_rntis.iter().filter(|_| !ue.secondary) {
             let (space, format) = (pdcch::SearchSpace::common(cces), [common.group(group.format)]);
-            self.search_pdcch(space.candidates(), &format, (addressee.0, group.rnti), None, found);
+            self.search_pdcch(
+                space.candidates(),
+                &format,
+                (addressee.0, &[group.rnti]),
+                None,
+                found,
+            );
         }
     }
 
@@ -163,7 +181,7 @@ impl Searcher {
         &mut self,
         candidates: impl Iterator<Item = pdcch::Candidate>,
         layouts: &[Layout],
-        (tti, rnti): (Tti, u16),
+        (tti, rntis): (Tti, &[u16]),
         overlap: Option<(&UeDownlink, usize)>,
         found: &mut Found,
     ) {
@@ -171,13 +189,13 @@ impl Searcher {
             candidates.filter(|&one| self.control.is_heard(one)).collect();
         let soft: ArrayVec<_, 16> =
             candidates.iter().map(|&candidate| self.control.soft_bits(candidate)).collect();
-        self.decoder.search(&soft, layouts, rnti, &mut |hit| {
+        self.decoder.search(&soft, layouts, rntis, &mut |hit| {
             let mut candidate = candidates[hit.candidate];
             candidate.common |= overlap.is_some_and(|(ue, cces)| {
                 pdcch::is_taken_for_common(ue, cces, candidate, hit.dci.format())
             });
             let place = Place::Pdcch(candidate);
-            found.add(Message { tti, rnti, dci: hit.dci, place }, hit.evidence);
+            found.add(Message { tti, rnti: hit.rnti, dci: hit.dci, place }, hit.evidence);
         });
     }
 }

@@ -9,6 +9,7 @@ use stti_dsp::base_sequence::Sequence;
 use super::Refusal;
 use super::Transmission;
 use crate::config::{CellConfig, UeConfig};
+use crate::procedure::Persistent;
 use crate::time::{Tti, TtiLength};
 use crate::uplink::Grant;
 use crate::uplink::patch::{Kind, Patch};
@@ -18,6 +19,8 @@ pub(super) const FIRST_SLOT: usize = 3;
 pub(super) const SECOND_SLOT: usize = 10;
 /// n_DMRS,0^(2) by the grant's field (Table 5.5.2.1.1-1, whose first two rows Table 5.5.2.1.1-4 repeats).
 const GRANT_SHIFTS: [usize; 8] = [0, 6, 3, 4, 2, 8, 10, 9];
+/// ϖ by the same rows (Table 5.5.2.1.1-3).
+const CONFIGURED_COMBS: [usize; 8] = [1, 1, 1, 0, 0, 0, 0, 1];
 /// What each layer adds to that.
 const LAYER_SHIFTS: [usize; 4] = [0, 6, 3, 9];
 
@@ -89,16 +92,25 @@ impl Dmrs {
             first.map_or(tti.slot_number(), |symbol| 2 * tti.subframe().number() + symbol / 7);
         let hopping =
             if grant.in_response { &ue.spusch.common_hopping } else { &ue.spusch.hopping };
+        let configured = ue.sps.and_then(|sps| sps.uplink);
+        let (row, comb) = match configured
+            .filter(|_| grant.persistent == Some(Persistent::Occasion))
+        {
+            Some(sps) => {
+                (sps.cyclic_shift, sps.ifdma.then_some(CONFIGURED_COMBS[sps.cyclic_shift]))
+            }
+            None => (grant.cyclic_shift, grant.cyclic_shift_table.then_some(grant.cyclic_shift)),
+        };
         let sequence = |slot| {
             let hopped = hopping.sequence(slot, 0, 0);
-            let shift = cell.uplink.dmrs_shift() + GRANT_SHIFTS[grant.cyclic_shift];
-            let hops = 1 + usize::from(grant.cyclic_shift_table);
+            let shift = cell.uplink.dmrs_shift() + GRANT_SHIFTS[row];
+            let hops = 1 + usize::from(comb.is_some());
             Sequence { cyclic_shift: (shift + hops * hopped.cyclic_shift) % 12, ..hopped }
         };
         Self {
             symbols: [first, has_two.then_some(SECOND_SLOT)],
             sequences: [sequence(slot), sequence(slot | 1)],
-            comb: grant.cyclic_shift_table.then_some(grant.cyclic_shift),
+            comb,
         }
     }
 
@@ -152,7 +164,7 @@ impl Sent {
         let form = |grant: &Grant| {
             let Grant { rb_start, rb_count, cyclic_shift, cyclic_shift_table, precoding, .. } =
                 *grant;
-            (rb_start, rb_count, cyclic_shift, cyclic_shift_table, precoding)
+            (rb_start, rb_count, cyclic_shift, cyclic_shift_table, precoding, grant.persistent)
         };
         form(&self.grant) == form(grant)
     }

@@ -73,7 +73,12 @@ impl Transmission {
         let Grant { mcs, rb_start, rb_count, .. } = *grant;
         let is_short = tti.length() != TtiLength::Subframe;
         let settings = ue.spusch.of(tti.length());
-        let precoder = Precoder::new(if is_short { ue.ul_ports } else { 1 }, grant.precoding);
+        let sps = ue.sps.filter(|_| grant.persistent.is_some());
+        let precoder = match sps {
+            // TS 36.213 Table 8-5C.
+            Some(_) => Precoder::new(1, 0),
+            None => Precoder::new(if is_short { ue.ul_ports } else { 1 }, grant.precoding),
+        };
         let precoder = precoder.ok_or(Refusal::Precoding)?;
         let layers = precoder.layers();
 
@@ -99,10 +104,13 @@ impl Transmission {
                 ..=mcs::LAST_EXPLICIT => Initial { latest_mcs: mcs, ..initial.unwrap_or(this) },
                 _ => initial.ok_or(Refusal::NoInitial)?,
             };
-            let has_256qam = settings.enable_256qam && !grant.in_response;
+            let has_256qam = settings.enable_256qam && !grant.in_response && sps.is_none();
             let (modulation, _) =
                 mcs::lookup(initial.latest_mcs, has_256qam).ok_or(Refusal::Field)?;
-            let block_bits = mcs::block_bits(&initial, tti.length(), has_256qam);
+            let repeating = sps.and_then(|sps| sps.uplink?.repeating);
+            let data_symbols = repeating.map_or(initial.data_symbols, |rule| rule.data_symbols);
+            let block_bits =
+                mcs::block_bits(&Initial { data_symbols, ..initial }, tti.length(), has_256qam);
             (initial, modulation, block_bits.ok_or(Refusal::BlockSize)?)
         };
         let highest = if cell.uplink.enable_64qam { Modulation::Qam256 } else { Modulation::Qam16 };
@@ -119,7 +127,7 @@ impl Transmission {
             precoder,
             in_uppts,
             data_mask,
-            c_init: u32::from(ue.rnti) << 14 | subframe << 9 | id,
+            c_init: u32::from(sps.map_or(ue.rnti, |sps| sps.rnti)) << 14 | subframe << 9 | id,
             offsets: settings.offsets[grant.beta_offset],
         })
     }
