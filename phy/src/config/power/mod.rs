@@ -172,7 +172,8 @@ impl PowerSettings {
     fn check_needs(&self, key: &Key, ue: &UeConfig) -> Checked<()> {
         let short = (ue.ul_tti != TtiLength::Subframe, "dl_tti = \"subslot\" or \"slot\"");
         let uplink = (ue.sps.is_some_and(|sps| sps.uplink.is_some()), "a [ue.sps.uplink] table");
-        let downlink = (ue.sps.is_some_and(|sps| sps.downlink.is_some()), "a [ue.sps.downlink] table");
+        let downlink =
+            (ue.sps.is_some_and(|sps| sps.downlink.is_some()), "a [ue.sps.downlink] table");
         let keys = [
             ("short_accumulation", self.short_accumulation.is_some(), short),
             ("p0_sps_dbm", self.p0_sps_dbm.is_some(), uplink),
