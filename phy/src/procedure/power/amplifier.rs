@@ -35,8 +35,9 @@ pub(crate) struct Amplifier {
 pub(super) struct Uplink {
     pub setup: Setup,
     pub path_loss: PathLoss,
-    /// By loop: f or g, and the commands that it has yet to take in.
-    loops: [(f32, Pending); Loop::ALL.len()],
+    /// By loop: f or g, and the commands that it has yet to take in. A short loop has no value of its
+    /// own until its first transmission.
+    loops: [(Option<f32>, Pending); Loop::ALL.len()],
     /// The latest DMRS of a subslot.
     dmrs: Option<Dmrs>,
 }
@@ -54,7 +55,7 @@ impl Amplifier {
         let uplink = |number| {
             let carrier = scenario.carrier(number);
             let setup = Setup::new(&carrier.cell, &carrier.ues[index])?;
-            let loops = Loop::ALL.map(|_| (0.0, Pending::new(&setup)));
+            let loops = Loop::ALL.map(|_| (None, Pending::new(&setup)));
             Some(Uplink { setup, path_loss: PathLoss::UNKNOWN, loops, dmrs: None })
         };
         let carriers = (0..scenario.carriers()).map(uplink).collect();
@@ -104,7 +105,7 @@ impl Amplifier {
 
     /// Gives the amplitude of the PUSCH that a random access response grants, whose `tpc` is the
     /// response's. The primary carrier's loops start anew, from the ramp of the preambles and that
-    /// command. The short ones take over the 1 ms values.
+    /// command.
     pub fn first_message(&mut self, occasion: &Occasion) -> (f32, Option<Departure>) {
         let (Some(primary), Channel::Pusch { grant, .. }) =
             (&mut self.carriers[0], occasion.channel)
@@ -125,7 +126,7 @@ impl Amplifier {
         };
         let (f, g) = (start(open_dbm + command_db), start(power.p0_pucch_dbm + loss_db));
         for (which, (db, pending)) in zip(Loop::ALL, &mut primary.loops) {
-            *db = if which.is_control() { g } else { f };
+            *db = (which == which.long()).then_some(if which.is_control() { g } else { f });
             pending.forget_until(u64::MAX);
         }
         self.reported = None;
@@ -149,25 +150,6 @@ impl Amplifier {
         zip(claims, channels).map(amplitude).collect()
     }
 
-    /// Which of `channels` takes over the HARQ-ACK of one that is dropped on `carrier`: of those in
-    /// its PUCCH group that start with an amplitude, the last that §5.1.5 would drop.
-    pub fn heir(
-        &self,
-        carrier: usize,
-        channels: &[Sending],
-        amplitudes: &[Option<f32>],
-    ) -> Option<usize> {
-        let is_secondary_group = self.carriers[carrier].as_ref()?.setup.cell.control_carrier > 0;
-        let standing = |index: usize| {
-            let sending = amplitudes[index].map(|_| &channels[index])?;
-            let claim = self.carriers[sending.carrier].as_ref()?.claim(sending)?;
-            let can_take = sending.running.is_none() && !claim.is_srs();
-            (can_take && claim.is_secondary_group == is_secondary_group)
-                .then(|| (claim.standing(), index))
-        };
-        (0..channels.len()).filter_map(standing).max().map(|(_, index)| index)
-    }
-
     /// Notes that a channel starts with this `amplitude`.
     pub fn commit(&mut self, sending: &Sending, amplitude: f32) -> Option<Departure> {
         let uplink = self.carriers[sending.carrier].as_mut()?;
@@ -176,7 +158,7 @@ impl Amplifier {
         // An SRS reads the state of a subframe whose PUSCH may have yet to set it.
         if sending.is_pusch() || sending.is_pucch() {
             let (db, pending) = &mut uplink.loops[terms.steered_by as usize];
-            *db = adjustment_db;
+            *db = Some(adjustment_db);
             pending.forget_until(tti.subslots().start);
         }
         if let Some(Some(symbol)) = subslot_dmrs(sending) {
@@ -210,10 +192,24 @@ impl Uplink {
 
     /// f or g in `tti`. Commands for earlier TTIs met no transmission.
     fn adjustment_db(&self, terms: &Terms, tti: Tti) -> f32 {
-        let ((db, pending), now) = (&self.loops[terms.steered_by as usize], tti.subslots().start);
-        let idle = Terms::reference(terms.steered_by);
-        pending.until(now).iter().fold(*db, |db, command| {
+        self.state_db(terms, tti.subslots().start)
+    }
+
+    fn state_db(&self, terms: &Terms, now: u64) -> f32 {
+        let (which, idle) = (terms.steered_by, Terms::reference(terms.steered_by));
+        let commands = self.loops[which as usize].1.until(now).iter();
+        commands.fold(self.settled_db(which, now), |db, command| {
             self.obey(db, command, if command.from == now { terms } else { &idle })
+        })
+    }
+
+    /// The state without pending commands. A short loop starts from what the 1 ms one was in the
+    /// subframe before uplink subslot `now`.
+    fn settled_db(&self, which: Loop, now: u64) -> f32 {
+        self.loops[which as usize].0.unwrap_or_else(|| {
+            let before = now.saturating_sub(TtiLength::Subframe.subslots());
+            let long = Terms::reference(which.long());
+            if which == which.long() { 0.0 } else { self.state_db(&long, before) }
         })
     }
 
@@ -232,7 +228,8 @@ impl Uplink {
         let index = command.steers as usize;
         if let Some(oldest) = self.loops[index].1.add(command) {
             let idle = Terms::reference(oldest.steers);
-            self.loops[index].0 = self.obey(self.loops[index].0, &oldest, &idle);
+            let db = self.settled_db(oldest.steers, oldest.from);
+            self.loops[index].0 = Some(self.obey(db, &oldest, &idle));
         }
     }
 
@@ -255,8 +252,8 @@ impl Uplink {
         })
     }
 
-    /// That of an earlier subslot whose DMRS serves this one. §8.0 rules out a command between the
-    /// two, and we also hold the other terms still, or the receiver would misjudge the level.
+    /// That of an earlier subslot whose DMRS serves this one. §8.0 rules out a command only where
+    /// both name the symbol. We always hold the level still, or the receiver would misjudge it.
     fn borrowed_amplitude(&self, sending: &Sending) -> Option<f32> {
         let (own, tti, dmrs) = (subslot_dmrs(sending)?, sending.occasion.tti, self.dmrs?);
         let serves = own.map_or(dmrs.symbol / 7 == tti.slot_number() % 2, |own| own == dmrs.symbol);

@@ -19,6 +19,8 @@ mod headroom;
 mod path_loss;
 mod sharing;
 mod terms;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use amplifier::Amplifier;
 pub(crate) use controller::Controller;
@@ -86,6 +88,8 @@ pub(crate) struct Sending {
     /// n_HARQ of format 3: the HARQ-ACK bits that stand for something which the UE has received, or
     /// knows from a DAI that it has missed (TS 36.213 §10.1).
     pub answers: usize,
+    /// A PUCCH beside a PUSCH that has a block, so that its SR bit does not count (§5.1.2.1).
+    pub beside_block: bool,
     /// At the UE, the amplitude of a channel that has begun earlier.
     pub running: Option<f32>,
 }
@@ -97,6 +101,7 @@ impl Sending {
             occasion,
             persistent: false,
             answers: occasion.harq_ack_bits,
+            beside_block: false,
             running: None,
         }
     }
@@ -148,6 +153,11 @@ impl Loop {
 
     fn control(length: TtiLength) -> Self {
         if length == TtiLength::Subframe { Self::Pucch } else { Self::Spucch }
+    }
+
+    /// The 1 ms loop of the same channel.
+    fn long(self) -> Self {
+        if self.is_control() { Self::Pucch } else { Self::Pusch }
     }
 
     pub fn is_control(self) -> bool {

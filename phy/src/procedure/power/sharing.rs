@@ -25,7 +25,7 @@ pub(super) struct Claim {
 }
 
 impl Claim {
-    pub fn is_srs(&self) -> bool {
+    fn is_srs(&self) -> bool {
         !self.sending.is_pusch() && !self.sending.is_pucch()
     }
 
@@ -34,7 +34,7 @@ impl Claim {
     }
 
     /// Its place in the list of §5.1.5, where the lowest is dropped first.
-    pub fn standing(&self) -> impl Ord + use<> {
+    fn standing(&self) -> impl Ord + use<> {
         let Self { sending, is_secondary_group, has_dmrs, .. } = *self;
         let kind = (self.answers(), Reverse(sending.length()), self.answers() || has_dmrs);
         (kind, !is_secondary_group, Reverse(sending.carrier), sending.is_pucch())
@@ -49,7 +49,8 @@ impl Claim {
     }
 }
 
-/// Drops and scales `claims` until they keep to `limit_mw`.
+/// Drops and scales `claims` until they keep to `limit_mw`. The HARQ-ACK of a 1 ms channel that is
+/// dropped is already on the first short one of its group (§7.3).
 pub(super) fn share(limit_mw: f32, claims: &mut [Option<Claim>]) {
     yield_to_own_pucch(claims);
     let is_channel = |claim: &Claim| !claim.is_srs();

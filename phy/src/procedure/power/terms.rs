@@ -85,17 +85,19 @@ fn needed_snr_db(bits_per_element: f32) -> f32 {
 fn payload_offset_db(sending: &Sending, form: &Form) -> f32 {
     let occasion = &sending.occasion;
     let has_request = matches!(occasion.channel, Channel::Pucch { sr_opportunity: true, .. });
-    let beside = usize::from(has_request) + occasion.cqi_bits;
+    let beside = usize::from(has_request && !sending.beside_block) + occasion.cqi_bits;
     let bits = occasion.harq_ack_bits + beside;
     let per_bit = |counted: usize, gently| (counted as f32 - 1.0) / if gently { 3.0 } else { 2.0 };
+    let per_element = |crc_bits: usize| {
+        let sent = occasion.harq_ack_bits + usize::from(has_request) + crc_bits;
+        needed_snr_db(sent as f32 / form.elements as f32)
+    };
     match form.format {
         Format::F1 | Format::F1a | Format::F1b if sending.length() == TtiLength::Subframe => 0.0,
         Format::F1 | Format::F1a | Format::F1b => per_bit(bits, false),
         Format::F2 => decibels((occasion.cqi_bits as f32 / 4.0).max(1.0)),
         Format::F3 => per_bit(sending.answers + beside, form.ports > 1 || bits > 11),
-        Format::F4Block => needed_snr_db(bits as f32 / form.elements as f32),
-        Format::F4Convolutional => {
-            needed_snr_db((bits + uci::CRC_BITS) as f32 / form.elements as f32)
-        }
+        Format::F4Block => per_element(0),
+        Format::F4Convolutional => per_element(uci::CRC_BITS),
     }
 }
