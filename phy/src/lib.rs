@@ -3,6 +3,7 @@
 //! Clauses are those of TS 36.211, 36.212, 36.213, 36.321 and 36.331, Release 19.
 
 pub mod config;
+pub mod csi;
 pub mod dci;
 pub mod downlink;
 pub mod procedure;

@@ -43,6 +43,7 @@ impl Settings {
         for (index, ue) in self.ue.iter().enumerate() {
             join_groups(&mut carriers, index)?;
             share_timing(&mut carriers, index)?;
+            super::csi::check_sets(&carriers, index)?;
             ue.capabilities.iter().try_for_each(|stated| stated.check(&carriers, index))?;
         }
         super::power::join(&mut carriers)?;

@@ -78,6 +78,7 @@ pub(crate) struct UeSettings {
     pub(super) spucch: Option<SpucchSettings>,
     pub(super) spusch: Option<SpuschSettings>,
     pub(super) pusch: Option<PuschSettings>,
+    pub(super) error_target: Option<f64>,
     pub(super) csi: Option<CsiSettings>,
     pub(super) power: Option<PowerSettings>,
     pub(super) sps: Option<SpsSettings>,
@@ -116,6 +117,8 @@ pub struct UeConfig {
     pub(crate) pucch: Pucch,
     pub(crate) spucch: Spucch,
     pub(crate) spusch: Spusch,
+    /// The share of first transmissions that the default scheduler lets fail.
+    pub(crate) error_target: f32,
     pub(crate) csi: Option<Csi>,
     pub(crate) power: Option<Power>,
     pub(crate) sps: Option<Sps>,
@@ -263,6 +266,10 @@ impl UeSettings {
             pucch: self.pucch.clone().unwrap_or_default().check(&key.at("pucch"), cell)?,
             spucch: spucch.check(&key.at("spucch"), cell, ul_tti, index)?,
             spusch,
+            error_target: key
+                .at("error_target")
+                .real(self.error_target.unwrap_or(0.1), 0.001..=0.5)?
+                as f32,
             csi: None,
             power: None,
             sps: None,
@@ -274,8 +281,7 @@ impl UeSettings {
             uses_subframes: dl_tti == TtiLength::Subframe || self.subframe_share.is_some(),
         };
         self.refuse_idle_keys(&key, cell, &ue)?;
-        ue.csi =
-            self.csi.as_ref().map(|csi| csi.check(&key.at("csi"), cell, &mut ue)).transpose()?;
+        ue.csi = self.csi.as_ref().map(|csi| csi.check(&key.at("csi"), cell, &ue)).transpose()?;
         ue.sps =
             self.sps.as_ref().map(|sps| sps.check(&key.at("sps"), cell, &mut ue)).transpose()?;
         ue.power = self

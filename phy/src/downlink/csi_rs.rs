@@ -1,6 +1,8 @@
 //! CSI reference signals, with and without power (TS 36.211 §6.10.5).
 
-use stti_dsp::{Complex32, SimdLevel, reference};
+use std::iter::zip;
+
+use stti_dsp::{Complex32, Planes, SimdLevel, reference};
 
 use super::crs::SEQUENCE_PRBS;
 use super::layout::SubframeLayout;
@@ -72,7 +74,7 @@ impl CsiRs {
     }
 
     /// Its two symbols, unless it is not due or must yield to DwPTS, SIB1, PBCH, PSS or SSS (§6.10.5.2).
-    fn symbols(&self, layout: &SubframeLayout) -> Option<[usize; 2]> {
+    pub fn symbols(&self, layout: &SubframeLayout) -> Option<[usize; 2]> {
         let first = match (layout.downlink_symbols, self.config) {
             _ if !self.is_due(layout.subframe) || layout.subframe.0 % 20 == 5 => return None,
             (SUBFRAME_SYMBOLS, config) => PLACES[config].1,
@@ -84,23 +86,80 @@ impl CsiRs {
         symbols.iter().all(|&symbol| !layout.has_broadcast(symbol)).then_some(symbols)
     }
 
-    /// Puts port 15 + i on antenna i, if `symbol` is one of its two (§6.10.5.1, §6.10.5.2).
-    pub fn map(&self, level: SimdLevel, layout: &SubframeLayout, symbol: usize, grid: &mut Grid) {
-        let symbols = self.symbols(layout).filter(|symbols| symbols.contains(&symbol));
-        let (Some(symbols), Some(id)) = (symbols, self.scrambling_id) else { return };
+    /// The sequence of one of its symbols, unless it has no power (§6.10.5.1).
+    fn sequence(
+        &self,
+        level: SimdLevel,
+        layout: &SubframeLayout,
+        symbol: usize,
+    ) -> Option<[Complex32; MAX_PRBS]> {
+        let id = self.scrambling_id?;
         // 7 (n_s + 1) + l + 1, with n_s and l run together.
         let time = SUBFRAME_SYMBOLS * layout.subframe.number() + symbol + 8;
         let seed = ((time * (2 * id + 1)) << 10) + 2 * id + 1;
-        let values = &mut [Complex32::ZERO; MAX_PRBS][..layout.prbs()];
-        reference::downlink(level, seed as u32, (SEQUENCE_PRBS - layout.prbs()) / 2, values);
+        let (mut values, prbs) = ([Complex32::ZERO; MAX_PRBS], layout.prbs());
+        reference::downlink(level, seed as u32, (SEQUENCE_PRBS - prbs) / 2, &mut values[..prbs]);
+        Some(values)
+    }
+
+    /// Puts port 15 + i on antenna i, if `symbol` is one of its two (§6.10.5.2).
+    pub fn map(&self, level: SimdLevel, layout: &SubframeLayout, symbol: usize, grid: &mut Grid) {
+        let Some(second) =
+            self.symbols(layout).and_then(|both| both.iter().position(|&one| one == symbol))
+        else {
+            return;
+        };
+        let Some(values) = self.sequence(level, layout, symbol) else { return };
         for port in 0..self.ports {
-            let cover = if port % 2 == 1 && symbol == symbols[1] { -1.0 } else { 1.0 };
             let row = &mut grid.row_mut(port, symbol)[self.subcarrier(port)..];
-            for (element, value) in row.iter_mut().step_by(PRB_SUBCARRIERS).zip(&*values) {
-                *element = value * cover;
+            for (element, value) in row.iter_mut().step_by(PRB_SUBCARRIERS).zip(values) {
+                *element = value * cover(port, second);
             }
         }
     }
+
+    /// Writes the raw channel in each PRB, indexed `port * antennas + antenna`. It has half the noise
+    /// of an element.
+    pub fn despread(
+        &self,
+        level: SimdLevel,
+        layout: &SubframeLayout,
+        grid: &Grid,
+        channel: &mut Planes,
+    ) {
+        channel.clear();
+        for (second, symbol) in self.symbols(layout).into_iter().flatten().enumerate() {
+            let Some(values) = self.sequence(level, layout, symbol) else { return };
+            for link in 0..channel.count() {
+                let (port, antenna) = (link / grid.antennas(), link % grid.antennas());
+                let elements = zip(self.elements(port, grid.row(antenna, symbol)), values);
+                for (sum, (element, value)) in zip(channel.plane_mut(link), elements) {
+                    *sum += element * value.conj() * (0.5 * cover(port, second));
+                }
+            }
+        }
+    }
+
+    /// The mean power on the elements of a resource with four ports, in a subframe that has it.
+    pub fn power(&self, layout: &SubframeLayout, grid: &Grid, antenna: usize) -> f32 {
+        let rows =
+            self.symbols(layout).into_iter().flatten().map(|symbol| grid.row(antenna, symbol));
+        let elements = rows.flat_map(|row| self.elements(0, row).chain(self.elements(2, row)));
+        elements.map(Complex32::norm_sqr).sum::<f32>() / (4 * layout.prbs()) as f32
+    }
+
+    fn elements<'a>(
+        &self,
+        port: usize,
+        row: &'a [Complex32],
+    ) -> impl Iterator<Item = &'a Complex32> + use<'a> {
+        row[self.subcarrier(port)..].iter().step_by(PRB_SUBCARRIERS)
+    }
+}
+
+/// w_l″ of port 15 + `port` in its first or second `symbol`.
+fn cover(port: usize, symbol: usize) -> f32 {
+    if port % 2 == 1 && symbol == 1 { -1.0 } else { 1.0 }
 }
 
 #[cfg(test)]

@@ -185,6 +185,7 @@ pub fn scheduled_uplink(
             harq_ack_bits: 0,
             ri_bits: 0,
             cqi_bits: 0,
+            ranks: Default::default(),
             channel: Channel::Pusch { grant, initial: None, shared_dmrs: None },
         };
         settings.add_uplink_entry(cell, &UplinkEntry(occasion));

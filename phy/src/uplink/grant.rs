@@ -27,7 +27,8 @@ pub(crate) struct Grant {
     pub cyclic_shift: usize,
     pub ul_index: usize,
     pub dai: usize,
-    pub csi_request: bool,
+    /// The row of TS 36.213 Table 7.2.1-1A or -1B; 0 asks for nothing.
+    pub csi_request: usize,
     pub srs_request: bool,
     /// Which of the UE's two offsets applies. Subslots only.
     pub beta_offset: usize,

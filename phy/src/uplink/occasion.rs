@@ -1,5 +1,7 @@
 //! When a UE may send, and what.
 
+use std::iter::zip;
+
 use super::{Bits, Grant, Initial, pucch, pusch};
 use crate::time::{Subframe, Tti, TtiLength};
 
@@ -13,7 +15,17 @@ pub(crate) struct Occasion {
     /// The sizes of a CSI report, without CRC.
     pub ri_bits: usize,
     pub cqi_bits: usize,
+    pub ranks: RankSizes,
     pub channel: Channel,
+}
+
+/// How the size of CQI and PMI depends on the ranks that are reported with them. By default it does not.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct RankSizes {
+    /// While the RI is unknown: for each of its bits, by how much a 1 makes the report shorter.
+    pub saved: [u8; 10],
+    /// Once it is known: by how much it has.
+    pub below_rank_one: usize,
 }
 
 /// What an [`Occasion`] is for.
@@ -45,7 +57,27 @@ pub(crate) enum Channel {
 impl Occasion {
     /// One without control information.
     pub fn new(tti: Tti, rnti: u16, channel: Channel) -> Self {
-        Self { tti, rnti, harq_ack_bits: 0, ri_bits: 0, cqi_bits: 0, channel }
+        Self {
+            tti,
+            rnti,
+            harq_ack_bits: 0,
+            ri_bits: 0,
+            cqi_bits: 0,
+            ranks: RankSizes::default(),
+            channel,
+        }
+    }
+
+    /// The same with the size of the report that has this `ri`, or rank 1 if it was lost.
+    #[must_use]
+    pub fn sized_by(self, ri: Option<Bits>) -> Self {
+        let ri = ri.unwrap_or_default();
+        let saved: usize = zip(ri.iter(), self.ranks.saved)
+            .map(|(bit, saved)| usize::from(bit) * usize::from(saved))
+            .sum();
+        let ranks =
+            RankSizes { below_rank_one: self.ranks.below_rank_one + saved, ..RankSizes::default() };
+        Self { cqi_bits: self.cqi_bits - saved, ranks, ..self }
     }
 
     /// As scenarios and events spell it.

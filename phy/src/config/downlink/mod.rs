@@ -16,6 +16,7 @@ pub(crate) use checked::UeDownlink;
 use self::checked::SOFT_BITS;
 use self::mode::ShortMode;
 use super::cell::CellConfig;
+use super::csi::CsiSettings;
 use super::key::{Checked, Key};
 use super::ue::UeSettings;
 use super::{Codebook, Feedback};
@@ -119,7 +120,10 @@ impl UeSettings {
             uppts: grants.uppts,
             dynamic_codebook: grants.feedback.long_codebook == Codebook::Dynamic,
             // TS 36.212 §5.3.3.1.1, for up to five carriers.
-            csi_request_bits: cell.carriers.min(2),
+            csi_request_bits: cell
+                .carriers
+                .max(self.csi.as_ref().map_or(1, CsiSettings::process_count))
+                .min(2),
             downlink_only: !cell.has_uplink,
             ..cell.common_formats()
         })

@@ -8,7 +8,7 @@ use super::signal_entry;
 use crate::config::key::{Checked, Key};
 use crate::config::{CellConfig, UeConfig};
 use crate::time::{Subframe, SubframeKind, Tti, TtiLength};
-use crate::uplink::{Bits, Channel, Message, Occasion, pucch};
+use crate::uplink::{Bits, Channel, Message, Occasion, RankSizes, pucch};
 
 /// Ten days.
 const LAST_SUBFRAME: usize = 864_000_000;
@@ -28,6 +28,7 @@ pub(crate) struct EntrySettings {
     pub(super) sr_opportunity: Option<bool>,
     pub(super) ri_bits: Option<i64>,
     pub(super) cqi_bits: Option<i64>,
+    rank_one_cqi_bits: Option<i64>,
     pub(super) grant: Option<GrantSettings>,
     pub(super) initial: Option<InitialSettings>,
     send: Option<SendSettings>,
@@ -67,6 +68,8 @@ impl EntrySettings {
             harq_ack_bits: unless_zero(occasion.harq_ack_bits),
             ri_bits: unless_zero(occasion.ri_bits),
             cqi_bits: unless_zero(occasion.cqi_bits),
+            rank_one_cqi_bits: unless_zero(occasion.ranks.below_rank_one)
+                .map(|more| more + occasion.cqi_bits as i64),
             ..Self::default()
         };
         match occasion.channel {
@@ -152,7 +155,15 @@ impl EntrySettings {
             self.pusch(key, cell, ue, tti, sizes)?
         };
         let [harq_ack_bits, ri_bits, cqi_bits] = sizes;
-        Ok((index, Occasion { tti, rnti: ue.rnti, harq_ack_bits, ri_bits, cqi_bits, channel }))
+        let at_rank_one = self.rank_one_cqi_bits.unwrap_or(cqi_bits as i64);
+        let most = if ri_bits > 0 { MOST_BITS } else { cqi_bits };
+        let below_rank_one =
+            key.at("rank_one_cqi_bits").range(at_rank_one, cqi_bits..=most)? - cqi_bits;
+        let ranks = RankSizes { below_rank_one, ..RankSizes::default() };
+        Ok((
+            index,
+            Occasion { tti, rnti: ue.rnti, harq_ack_bits, ri_bits, cqi_bits, ranks, channel },
+        ))
     }
 
     fn subframe(&self, key: &Key, cell: &CellConfig) -> Checked<Subframe> {

@@ -96,7 +96,11 @@ impl GrantSettings {
             cyclic_shift: field("cyclic_shift", self.cyclic_shift, if is_short { 1 } else { 7 })?,
             ul_index: field("ul_index", self.ul_index, 3)?,
             dai: field("dai", self.dai, 3)?,
-            csi_request: flag("csi_request", self.csi_request)?,
+            csi_request: field(
+                "csi_request",
+                self.csi_request,
+                (1 << ue.downlink.formats.csi_request_bits) - 1,
+            )?,
             srs_request: field("srs_request", self.srs_request, if ports > 1 { 3 } else { 1 })?
                 != 0,
             beta_offset: field("beta_offset", self.beta_offset, subslot)?,
@@ -133,7 +137,7 @@ impl GrantSettings {
             dmrs_pattern: unless_zero(grant.dmrs_pattern),
             cyclic_shift: unless_zero(grant.cyclic_shift),
             cyclic_shift_table: unless_zero(grant.cyclic_shift_table.into()),
-            csi_request: unless_zero(grant.csi_request.into()),
+            csi_request: unless_zero(grant.csi_request),
             beta_offset: unless_zero(grant.beta_offset),
             precoding: unless_zero(grant.precoding),
             tpc: unless_zero(grant.tpc),

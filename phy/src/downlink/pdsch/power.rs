@@ -26,6 +26,12 @@ impl Gains {
         Self { by_class: [a.sqrt(), (a * ratio).sqrt()] }
     }
 
+    /// The mean energy of the last 11 symbols of a subframe, of which 3 or 4 have CRS.
+    pub fn mean_energy(self, ports: usize) -> f32 {
+        let ([without, with], share) = (self.by_class, if ports == 4 { 4.0 } else { 3.0 } / 11.0);
+        (1.0 - share) * without * without + share * with * with
+    }
+
     pub fn in_symbol(self, layout: &SubframeLayout, symbol: usize) -> f32 {
         self.by_class[class(layout, symbol)]
     }

@@ -163,6 +163,7 @@ impl Core {
             harq_ack_bits: harq_ack.is_some().into(),
             ri_bits: 0,
             cqi_bits: 0,
+            ranks: Default::default(),
             channel,
         };
         let spucch = occasion(Channel::Pucch {
@@ -275,6 +276,8 @@ impl Core {
         };
         *silences = if outcome == Outcome::Silence { *silences + 1 } else { 0 };
         client.connected &= *silences < MAX_SILENCES;
-        self.scheduler.feedback(&Feedback { ue, direction, outcome, first, snr_db });
+        let (length, limited) = (tti.length(), false);
+        let feedback = Feedback { ue, direction, length, outcome, first, limited, snr_db };
+        self.scheduler.feedback(&feedback);
     }
 }

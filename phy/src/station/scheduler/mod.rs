@@ -6,6 +6,7 @@ mod round_robin;
 pub use round_robin::RoundRobin;
 
 use super::{Direction, Planner};
+use crate::time::TtiLength;
 
 /// What became of one transmission.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,10 +28,14 @@ pub struct Feedback {
     pub ue: usize,
     /// Which way the block went.
     pub direction: Direction,
+    /// That of its TTI.
+    pub length: TtiLength,
     /// What became of it.
     pub outcome: Outcome,
     /// Whether it was the first that the other end could try to decode.
     pub first: bool,
+    /// Whether the block was smaller than the channel allowed.
+    pub limited: bool,
     /// Per resource element and antenna, where the base station has measured it on a PUSCH.
     pub snr_db: Option<f32>,
 }

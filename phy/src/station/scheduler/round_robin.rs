@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::adaptation::{Abilities, Adaptation};
+use super::adaptation::{Abilities, Adaptation, Goals};
 use super::{Feedback, Scheduler};
 use crate::config::{Scenario, UeConfig};
 use crate::station::{Demand, Direction, Planner, Request};
@@ -32,6 +32,7 @@ struct Served {
     /// By [`Direction`]: the rank to use without feedback, and what the link can do.
     layers: [usize; 2],
     abilities: [Abilities; 2],
+    goals: Goals,
     adaptation: Option<Adaptation>,
 }
 
@@ -66,6 +67,7 @@ impl RoundRobin {
                 transmissions: ue.downlink.repetitions.map_or(1, |rule| rule.scheduled),
                 layers: [most.min(ue.stated_rx_antennas.unwrap_or(most)), uplink.layers],
                 abilities: [downlink, uplink],
+                goals: Goals::of(ue),
                 adaptation: None,
             }
         };
@@ -90,10 +92,11 @@ impl RoundRobin {
         for _ in 0..queue.len() {
             let ue = queue[position];
             let Served { prbs, delay, layers, transmissions, adaptation, .. } = &self.ues[ue];
-            let mut request = Request::default();
+            let (mut request, length) = (Request::default(), planner.now().length());
             request.level = adaptation.map_or(request.level, |adaptation| adaptation.level());
-            request.layers = adaptation
-                .map_or(layers[direction as usize], |adaptation| adaptation.layers(direction));
+            request.layers = adaptation.map_or(layers[direction as usize], |adaptation| {
+                adaptation.layers(direction, length)
+            });
             let wanted = match direction {
                 Direction::Downlink => {
                     (request.prbs, request.transmissions) = (prbs.clone(), *transmissions);
@@ -109,7 +112,7 @@ impl RoundRobin {
                 }
             };
             let accept = |offer: &_| {
-                adaptation.is_none_or(|adaptation| adaptation.accepts(direction, offer))
+                adaptation.is_none_or(|adaptation| adaptation.accepts(direction, length, offer))
             };
             let outcome = wanted.then(|| planner.schedule(ue, direction, &request, &accept));
             served = served.max(outcome);
@@ -135,7 +138,8 @@ impl Scheduler for RoundRobin {
     }
 
     fn connected(&mut self, ue: usize, snr_db: f32) {
-        self.ues[ue].adaptation = Some(Adaptation::new(snr_db, self.ues[ue].abilities));
+        self.ues[ue].adaptation =
+            Some(Adaptation::new(snr_db, self.ues[ue].abilities, self.ues[ue].goals));
     }
 
     fn feedback(&mut self, feedback: &Feedback) {

@@ -32,7 +32,9 @@ pub(super) fn lookup(mcs: usize, has_256qam: bool) -> Option<(Modulation, TbsInd
 
 /// Whether `grant` asks for a CSI report alone.
 pub(super) fn has_no_data(length: TtiLength, grant: &Grant) -> bool {
-    grant.mcs == 29 && grant.csi_request && (length != TtiLength::Subframe || grant.rb_count <= 4)
+    grant.mcs == 29
+        && grant.csi_request > 0
+        && (length != TtiLength::Subframe || grant.rb_count <= 4)
 }
 
 /// Format 0 has no field for it, but tells it by MCS 29 to 31.

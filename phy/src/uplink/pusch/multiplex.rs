@@ -10,7 +10,7 @@ use crate::carrier::PRB_SUBCARRIERS;
 use crate::time::TtiLength;
 use crate::transport::Segmentation;
 use crate::uplink::Occasion;
-use crate::uplink::uci::Code;
+use crate::uplink::uci::{CRC_BITS, Code};
 
 /// 8 · β_offset (TS 36.213 Tables 8.6.3-1 to -3). The first two rows for CQI are reserved.
 const HARQ_ACK_EIGHTHS: [usize; 16] =
@@ -76,7 +76,8 @@ pub(in crate::uplink) struct Multiplex {
 
 impl Multiplex {
     pub fn of(pusch: &Transmission, occasion: &Occasion) -> Self {
-        Self::new(pusch, occasion.harq_ack_bits, occasion.ri_bits, occasion.cqi_bits)
+        let Occasion { harq_ack_bits, ri_bits, cqi_bits, ranks, .. } = *occasion;
+        Self::share(pusch, [harq_ack_bits, ri_bits, cqi_bits], cqi_bits + ranks.below_rank_one)
     }
 
     pub fn new(
@@ -85,18 +86,23 @@ impl Multiplex {
         ri_bits: usize,
         cqi_bits: usize,
     ) -> Self {
+        Self::share(pusch, [harq_ack_bits, ri_bits, cqi_bits], cqi_bits)
+    }
+
+    fn share(
+        pusch: &Transmission,
+        [harq_ack_bits, ri_bits, cqi_bits]: [usize; 3],
+        rank_one_cqi_bits: usize,
+    ) -> Self {
         let (rows, offsets) = (pusch.subcarriers().len(), pusch.offsets);
         let all = rows * pusch.data_symbol_count();
-        let (cqi_code, cqi_bits) = if cqi_bits > 11 {
-            (Code::Convolutional, cqi_bits + 8)
-        } else {
-            (Code::Block, cqi_bits)
-        };
+        let cqi_code = if cqi_bits > 11 { Code::Convolutional } else { Code::Block };
+        let with_crc = |bits: usize| if bits > 11 { bits + CRC_BITS } else { bits };
 
-        // Each field gets the code rate of the first transmission's block, or else of the report,
-        // divided by its offset.
+        // Each field gets the code rate of the first transmission's block, or else of the report at
+        // rank 1, divided by its offset.
         let (elements, eighths) = match pusch.block_bits {
-            0 => (all, cqi_bits.max(1) * CQI_EIGHTHS[offsets.cqi]),
+            0 => (all, with_crc(rank_one_cqi_bits).max(1) * CQI_EIGHTHS[offsets.cqi]),
             block_bits => {
                 let (first, blocks) = (pusch.initial, Segmentation::new(block_bits));
                 let bits: usize = (0..blocks.count).map(|r| blocks.size(r).bits()).sum();
@@ -120,8 +126,19 @@ impl Multiplex {
             harq_ack.end = (rows - ri.entries).max(harq_ack.entries);
         }
         let left = all - ri.entries;
-        let cqi_entries = wanted(cqi_bits, CQI_EIGHTHS[offsets.cqi]).min(left);
+        let cqi_entries = match pusch.block_bits {
+            0 if cqi_bits > 0 => left,
+            _ => wanted(with_crc(cqi_bits), CQI_EIGHTHS[offsets.cqi]).min(left),
+        };
         Self { harq_ack, ri, cqi_code, cqi_entries, data_entries: left - cqi_entries }
+    }
+}
+
+impl Transmission {
+    /// The channel bits that all the control information of `occasion` leaves to the block, at least.
+    pub fn data_bits_in(&self, occasion: &Occasion) -> usize {
+        let multiplex = Multiplex::of(self, occasion);
+        multiplex.data_entries.saturating_sub(multiplex.harq_ack.entries) * self.entry_bits()
     }
 }
 

@@ -72,8 +72,10 @@ impl Receiver {
             self.equalizer.around_one_dmrs(grid, pusch, dmrs_symbol, &channels[0], &estimate)
         };
 
+        // The RI says how long the CQI is, and so where the data starts.
+        let (harq_ack, ri) = self.demodulate(pusch, &Multiplex::of(pusch, occasion));
+        let occasion = &occasion.sized_by(ri);
         let multiplex = Multiplex::of(pusch, occasion);
-        let (harq_ack, ri) = self.demodulate(pusch, &multiplex);
         let (cqi, data) = self.coded.split_at(multiplex.cqi_entries * pusch.entry_bits());
         let cqi = (!cqi.is_empty())
             .then(|| self.control.decoder.decode(multiplex.cqi_code, occasion.cqi_bits, cqi));

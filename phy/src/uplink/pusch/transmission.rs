@@ -51,7 +51,7 @@ impl Transmission {
         let pusch = Self::new(cell, ue, occasion.tti, &grant, initial)?;
         let csi_bits = occasion.ri_bits + occasion.cqi_bits;
         // A periodic report rides on 1 ms PUSCH unasked (TS 36.213 §7.2.2).
-        let may_report = grant.csi_request || occasion.tti.length() == TtiLength::Subframe;
+        let may_report = grant.csi_request > 0 || occasion.tti.length() == TtiLength::Subframe;
         first_fault([
             (pusch.in_uppts && occasion.harq_ack_bits + csi_bits > 0, Refusal::ControlInUppts),
             (csi_bits > 0 && !may_report, Refusal::CsiUnrequested),

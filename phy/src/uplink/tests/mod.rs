@@ -69,12 +69,12 @@ fn subslot(count: usize) -> Tti {
 
 fn control(count: usize, harq_ack_bits: usize, sr_opportunity: bool) -> Occasion {
     let channel = Channel::Pucch { resource: 0, sr_opportunity };
-    Occasion { tti: subslot(count), rnti: 61, harq_ack_bits, ri_bits: 0, cqi_bits: 0, channel }
+    Occasion { harq_ack_bits, ..Occasion::new(subslot(count), 61, channel) }
 }
 
 fn data(count: usize, harq_ack_bits: usize, grant: Grant) -> Occasion {
     let channel = Channel::Pusch { grant, initial: None, shared_dmrs: None };
-    Occasion { tti: subslot(count), rnti: 61, harq_ack_bits, ri_bits: 0, cqi_bits: 0, channel }
+    Occasion { harq_ack_bits, ..Occasion::new(subslot(count), 61, channel) }
 }
 
 fn grant(rb_count: usize, mcs: usize) -> Grant {

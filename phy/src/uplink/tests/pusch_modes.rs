@@ -79,12 +79,12 @@ fn draw_occasion(rng: &mut Rng, scenario: &Scenario, tti: Tti, before: Grant) ->
         ndi: tti.count() / 16 % 2 == 1,
         rv: field(4, is_short),
         dmrs_pattern: field(4, is_subslot),
-        csi_request: field(2, true) == 1,
+        csi_request: field(2, true),
         beta_offset: field(2, is_subslot),
         ..form
     };
     let channel = Channel::Pusch { grant, initial: None, shared_dmrs: None };
-    let csi = usize::from(grant.csi_request);
+    let csi = grant.csi_request;
     Occasion {
         harq_ack_bits: pick(rng, &[0, 0, 0, 1, 2, 3, 11, 12, 17, 22, 23, 60]),
         ri_bits: csi * pick(rng, &[0, 1, 2, 3, 13, 24]),
@@ -282,7 +282,7 @@ fn format_0_carries_its_grant() {
             rb_start: prbs.start,
             cyclic_shift: 7,
             ndi: true,
-            csi_request: true,
+            csi_request: 1,
             ..grant(prbs.len(), 30)
         };
         assert_eq!(Grant::unpack(&grant.pack(layout).unwrap()), Some(grant));
