@@ -45,6 +45,9 @@ pub enum TtiLength {
 }
 
 impl TtiLength {
+    /// From the shortest up.
+    pub(crate) const ALL: [Self; 3] = [Self::Subslot, Self::Slot, Self::Subframe];
+
     /// How many make a subframe.
     pub fn per_subframe(self) -> usize {
         match self {
@@ -121,6 +124,11 @@ impl Tti {
     /// The first TTI of `length` that does not start before it.
     pub(crate) fn first_from(self, length: TtiLength) -> Self {
         Self { length, count: self.subslots().start.div_ceil(length.subslots()) }
+    }
+
+    /// The TTI of `length` that starts together with it, if one does.
+    pub(crate) fn starting(self, length: TtiLength) -> Option<Self> {
+        Some(self.first_from(length)).filter(|tti| tti.subslots().start == self.subslots().start)
     }
 
     /// The TTI of the same length `count` later.

@@ -89,7 +89,7 @@ impl Settings {
 
     /// Appends an `[[uplink]]` entry, with which a monitor listens as the base station of `cell` did.
     pub fn add_uplink_entry(&mut self, cell: &CellConfig, entry: &UplinkEntry) {
-        self.uplink.push(uplink::EntrySettings::of(cell, &entry.0));
+        self.uplink.push(uplink::EntrySettings::of(cell, &entry.occasion));
     }
 }
 

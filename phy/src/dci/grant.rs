@@ -40,7 +40,7 @@ impl Grant {
             mcs: dci.get(Mcs),
             harq: dci.get(Harq),
             ndi: dci.get(Ndi) != 0,
-            rv: dci.get(Rv),
+            rv: if dci.has(Rv) { dci.get(Rv) } else { Self::implied_rv(dci.get(Mcs)) },
             tpc: dci.get(Tpc),
             dmrs_pattern: dci.get(DmrsPattern),
             cyclic_shift: dci.get(CyclicShift),

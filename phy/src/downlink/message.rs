@@ -13,6 +13,11 @@ pub(crate) enum Place {
 }
 
 impl Place {
+    /// n_CCE, or 0 on the SPDCCH.
+    pub fn first_cce(self) -> usize {
+        if let Self::Pdcch(candidate) = self { candidate.first } else { 0 }
+    }
+
     pub fn level(self) -> usize {
         match self {
             Self::Pdcch(candidate) => candidate.level,
@@ -36,10 +41,8 @@ impl Message {
         data: Option<Result<BlockReport<'a>, Impossible>>,
     ) -> DciReport<'a> {
         let Self { tti, rnti, dci, place } = *self;
-        let (common, first_cce) = match place {
-            Place::Pdcch(candidate) => (candidate.common, candidate.first),
-            _ => (false, 0),
-        };
+        let common = matches!(place, Place::Pdcch(candidate) if candidate.common);
+        let first_cce = place.first_cce();
         let level = place.level();
         DciReport { tti, last_tti: tti, rnti, dci, level, common, first_cce, persistent, data }
     }

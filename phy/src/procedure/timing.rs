@@ -123,12 +123,6 @@ impl Timeline {
         earliest.first_from(TtiLength::Subframe).subframe()
     }
 
-    /// In FDD with equal lengths, the uplink TTI that carries the HARQ-ACK for a PDSCH in `downlink`,
-    /// or the PUSCH that a DCI there grants.
-    pub(crate) fn answer(self, downlink: Tti) -> Tti {
-        downlink.after(self.delay)
-    }
-
     /// The uplink TTI that carries the HARQ-ACK for `downlink`, if any does (§7.3, Table 10.1-1,
     /// §10.1.3.1).
     pub(crate) fn harq_ack(self, downlink: Tti) -> Option<Tti> {

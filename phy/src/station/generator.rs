@@ -6,11 +6,13 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 use stti_dsp::{Complex32, SimdLevel, Views};
 
-use super::base::Base;
+use super::base::{Base, Client};
 use super::{BlockId, Direction, Event, Host, Outcome, RoundRobin, UplinkEntry, host};
 use crate::config::key::Key;
 use crate::config::{ConfigError, DownlinkEntry, Scenario, Settings};
 use crate::downlink::control::HarqIndicator;
+use crate::mac::Elements;
+use crate::procedure::Scheduled;
 use crate::time::{SUBFRAME_SYMBOLS, Subframe, Tti, TtiLength};
 use crate::uplink::{self, Channel, Occasion, Transmission};
 
@@ -43,29 +45,30 @@ struct OpenLoop {
 impl OpenLoop {
     fn new(scenario: &Scenario, base: &mut Base, direction: Direction, seed: u64) -> Self {
         base.only = Some(direction);
-        base.clients.iter_mut().for_each(|client| client.connected = true);
+        for client in &mut base.clients {
+            client.connected = true;
+            client.backlog.report(0, usize::MAX);
+        }
         Self {
             scheduler: RoundRobin::new(scenario),
             traffic: FullBuffer(Xoshiro256PlusPlus::seed_from_u64(seed)),
         }
     }
 
-    /// Schedules one subslot, and passes on each grant with its UE's number and its TTI.
-    fn step(&mut self, base: &mut Base, granted: &mut dyn FnMut(usize, Tti, uplink::Grant)) {
+    /// Schedules one subslot, and passes on each grant with its UE's number.
+    fn step(&mut self, base: &mut Base, granted: &mut dyn FnMut(usize, &Scheduled)) {
         base.schedule(&mut self.scheduler, &mut self.traffic);
-        for ue in 0..base.clients.len() {
-            let Some(tti) = base.starting(base.clients[ue].config.dl_tti()) else { continue };
-            let client = &mut base.clients[ue];
-            let answer = client.config.timeline.answer(tti);
-            let (harq_ack, grant) =
-                (client.expected(answer).harq_ack.take(), client.expected(answer).grant.take());
-            if let Some(process) = harq_ack {
-                client.downlink.conclude(process, Outcome::Ack, tti.after(1));
+        let is_now = |tti: &Tti| tti.subslots().start == base.now.count();
+        for (ue, Client { agenda, links, .. }) in base.clients.iter_mut().enumerate() {
+            for one in agenda.assignments.iter().filter(|one| is_now(&one.first)) {
+                links[one.carrier].downlink.conclude(one.process, Outcome::Ack, one.last.after(1));
             }
-            if let Some((grant, _)) = grant {
-                client.uplink.conclude(grant.harq, Outcome::Ack, tti.after(1));
-                granted(ue, answer, grant);
+            for pusch in &agenda.grants {
+                let Some(tti) = pusch.granted_in.filter(is_now) else { continue };
+                links[pusch.carrier].uplink.conclude(pusch.process(), Outcome::Ack, tti.after(1));
+                granted(ue, pusch);
             }
+            agenda.forget_until(base.now.count());
         }
         base.now = base.now.after(1);
     }
@@ -113,26 +116,30 @@ impl DownlinkGenerator {
             return None;
         }
         if let Some(open_loop) = &mut self.open_loop {
-            (0..6).for_each(|_| open_loop.step(base, &mut |_, _, _| {}));
+            (0..6).for_each(|_| open_loop.step(base, &mut |_, _| {}));
         } else {
-            base.transmitter.begin(&base.cell.layout(subframe));
+            let primary = &mut base.carriers[0];
+            primary.transmitter.begin(&primary.cell.layout(subframe));
             base.now = base.now.after(6);
         }
+        let transmitter = &mut base.carriers[0].transmitter;
         while let Some(entry) = self.entries.pop_front_if(|entry| entry.tti.subframe() == subframe)
         {
             if let Some(message) = &entry.message {
-                base.transmitter
-                    .add_dci(entry.ue.map(|ue| &base.clients[ue].config.downlink), message);
+                transmitter.add_dci(
+                    entry.ue.map(|ue| &base.clients[ue].aggregate[0].ue.downlink),
+                    message,
+                );
             }
             if let Some((pdsch, block, payload)) = &entry.data {
-                base.transmitter.add_data(pdsch, *block, payload);
+                transmitter.add_data(pdsch, *block, payload);
             }
         }
         while let Some((_, indicator)) = self.indicators.pop_front_if(|(when, _)| *when == subframe)
         {
-            base.transmitter.add_indicator(indicator);
+            transmitter.add_indicator(indicator);
         }
-        Some(base.transmitter.emit(SUBFRAME_SYMBOLS))
+        Some(transmitter.emit(SUBFRAME_SYMBOLS))
     }
 }
 
@@ -144,7 +151,7 @@ pub fn scheduled_uplink(
     seed: u64,
 ) -> Result<uplink::Generator, ConfigError> {
     let scenario = Scenario::new(settings)?;
-    super::check_link(&scenario)?;
+    super::check_schedulable(&scenario)?;
     let cell = &scenario.cell;
     Key::root("cell").at("subframes").range(cell.subframes as i64, 1..=MAX_UPLINK_SUBFRAMES)?;
     let mut base = Base::new(level, &scenario)?;
@@ -153,13 +160,19 @@ pub fn scheduled_uplink(
     // The first subframe's grants come before it. So the scheduler starts early and the file later:
     // after 1024 frames, every number repeats.
     let (period, span) = (10240, cell.subframes as u64);
-    let longest = scenario.ues.iter().map(|ue| ue.timeline.subslots()).max().unwrap_or_default();
+    let longest = scenario.ues.iter().map(|ue| ue.timeline.reach()).max().unwrap_or_default();
     base.now =
         Tti::new(cell.first_subframe.after(period - longest.div_ceil(6)), TtiLength::Subslot, 0);
     let mut grants = Vec::new();
     while base.now.subframe() < cell.first_subframe.after(period + span) {
-        open_loop.step(&mut base, &mut |ue, tti, grant| grants.push((ue, tti, grant)));
+        open_loop.step(&mut base, &mut |ue, pusch| {
+            if pusch.carrier == 0 {
+                grants.push((ue, pusch.tti, pusch.grant));
+            }
+        });
     }
+
+    grants.sort_by_key(|(_, tti, _)| tti.subslots().start);
 
     let mut entries = Vec::new();
     for (ue, late, grant) in grants {
@@ -178,17 +191,16 @@ pub fn scheduled_uplink(
         let mut message =
             uplink::Message { payload: vec![0; pusch.block_bits / 8], ..Default::default() };
         let id = BlockId { rnti: ue.rnti, carrier: 0, process: grant.harq };
-        host::fill_block(&mut open_loop.traffic, id, None, &mut message.payload);
-        let occasion = Occasion {
-            tti,
-            rnti: ue.rnti,
-            harq_ack_bits: 0,
-            ri_bits: 0,
-            cqi_bits: 0,
-            ranks: Default::default(),
-            channel: Channel::Pusch { grant, initial: None, shared_dmrs: None },
-        };
-        settings.add_uplink_entry(cell, &UplinkEntry(occasion));
+        host::fill_block(
+            &mut open_loop.traffic,
+            id,
+            Direction::Uplink,
+            &Elements::default(),
+            &mut message.payload,
+        );
+        let occasion =
+            Occasion::new(tti, ue.rnti, Channel::Pusch { grant, initial: None, shared_dmrs: None });
+        settings.add_uplink_entry(cell, &UplinkEntry { carrier: 0, occasion });
         entries.push(uplink::Entry { occasion, message: Some(message) });
     }
     Ok(uplink::Generator::with_entries(level, &scenario, entries))

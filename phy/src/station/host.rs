@@ -2,10 +2,11 @@
 
 use stti_dsp::Complex32;
 
-use super::Direction;
+use super::{Direction, Feedback};
+use crate::csi::ChannelReport;
 use crate::mac::{Elements, Pdu};
 use crate::procedure::HARQ_PROCESSES;
-use crate::time::Tti;
+use crate::time::{Tti, TtiLength};
 use crate::{downlink, uplink};
 
 /// Names a transport block for as long as its HARQ process holds it.
@@ -55,7 +56,17 @@ pub enum Signalling {
 /// [`Settings::add_uplink_entry`](crate::config::Settings::add_uplink_entry), a recording can be
 /// replayed the same way.
 #[derive(Clone, Copy, Debug)]
-pub struct UplinkEntry(pub(crate) uplink::Occasion);
+pub struct UplinkEntry {
+    pub(crate) carrier: usize,
+    pub(crate) occasion: uplink::Occasion,
+}
+
+impl UplinkEntry {
+    /// Where. 0 is the primary cell.
+    pub fn carrier(&self) -> usize {
+        self.carrier
+    }
+}
 
 /// Something that has happened at a station.
 #[derive(Clone, Copy, Debug)]
@@ -91,6 +102,26 @@ pub enum Event<'a> {
         /// Which.
         block: BlockId,
     },
+    /// The base station has learnt what became of a transmission.
+    Concluded(Feedback),
+    /// The base station will not ask for or send a block again, though it has not seen it arrive.
+    #[non_exhaustive]
+    GivenUp {
+        /// Which.
+        block: BlockId,
+        /// Which way it was to go.
+        direction: Direction,
+    },
+    /// The base station has received a CSI report.
+    #[non_exhaustive]
+    Channel {
+        /// The UE.
+        rnti: u16,
+        /// When it sent the report.
+        tti: Tti,
+        /// What that says.
+        report: ChannelReport,
+    },
     /// A block has arrived. Each is delivered once, however often it is sent.
     #[non_exhaustive]
     Delivered {
@@ -104,6 +135,8 @@ pub enum Event<'a> {
     Received {
         /// The UE at one end.
         rnti: u16,
+        /// 0 is the primary cell.
+        carrier: usize,
         /// Whether the block's CRC holds.
         crc_ok: bool,
         /// Per resource element and antenna.
@@ -136,6 +169,10 @@ pub enum Event<'a> {
     /// The base station has reached the first TTI in which it could repeat a downlink block.
     #[non_exhaustive]
     RoundTrip {
+        /// The UE.
+        rnti: u16,
+        /// That of both TTIs.
+        length: TtiLength,
         /// Since the start of the TTI that last carried the block.
         samples: u64,
     },
@@ -163,20 +200,31 @@ pub trait Host {
     }
 }
 
-/// Makes `block` a MAC PDU with what data the host has, and any timing advance `command`.
-pub(super) fn fill_block(host: &mut dyn Host, id: BlockId, command: Option<u8>, block: &mut [u8]) {
-    let wanted = Elements { timing_advance: command, ..Elements::default() };
-    let Pdu { data, .. } = Pdu::write(block, Direction::Downlink, &wanted, host.backlog(id.rnti));
+/// Makes `block` a MAC PDU with what data the host has. Returns those of the `wanted` elements that fit.
+pub(super) fn fill_block(
+    host: &mut dyn Host,
+    id: BlockId,
+    direction: Direction,
+    wanted: &Elements,
+    block: &mut [u8],
+) -> Elements {
+    let Pdu { elements, data } = Pdu::write(block, direction, wanted, host.backlog(id.rnti));
     if !data.is_empty() {
         host.fill(id, &mut block[data]);
     }
+    elements
 }
 
-/// Hands the data of a MAC PDU to the host, and returns any timing advance command.
-pub(super) fn deliver_block(host: &mut dyn Host, id: BlockId, block: &[u8]) -> Option<u8> {
-    let Pdu { elements, data } = Pdu::read(block, Direction::Downlink)?;
+/// Hands the data of a MAC PDU to the host, and returns its control elements.
+pub(super) fn deliver_block(
+    host: &mut dyn Host,
+    id: BlockId,
+    direction: Direction,
+    block: &[u8],
+) -> Option<Elements> {
+    let Pdu { elements, data } = Pdu::read(block, direction)?;
     if !data.is_empty() {
         host.event(Event::Delivered { block: id, payload: &block[data] });
     }
-    elements.timing_advance
+    Some(elements)
 }

@@ -2,25 +2,25 @@
 //! completes, and hands its [`Host`] timed samples to send.
 
 mod base;
-mod bookings;
 mod enb;
 mod generator;
-mod harq;
 mod host;
 mod planner;
 mod scheduler;
+mod spans;
 mod ue;
 
 pub use enb::Enb;
 pub use generator::{DownlinkGenerator, scheduled_uplink};
 pub use host::{BlockId, Event, Host, Signalling, UplinkEntry};
-pub use planner::{Demand, Offer, Planner, Request, UeStatus};
+pub use planner::{Demand, Offer, Planner, Request, UeStatus, Via};
 pub use scheduler::{Feedback, Outcome, RoundRobin, Scheduler};
 pub use ue::{Offsets, Ue};
 
 use crate::config::key::Key;
-use crate::config::{ConfigError, Scenario};
-use crate::downlink::layout::SubframeLayout;
+use crate::config::{ConfigError, Scenario, UeConfig};
+use crate::downlink::control::ControlRegion;
+use crate::procedure::HARQ_PROCESSES;
 use crate::time::TtiLength;
 
 /// In metres per second.
@@ -45,15 +45,12 @@ impl Direction {
 
 /// Refuses a scenario that the stations cannot run.
 fn check_link(scenario: &Scenario) -> Result<(), ConfigError> {
-    let cell = &scenario.cell;
+    let (cell, region) = (&scenario.cell, ControlRegion::new(&scenario.cell.carrier));
     if scenario.ues.is_empty() {
         return Err(Key::root("ue").error("a link needs at least one [[ue]]"));
     }
     for (index, ue) in scenario.ues.iter().enumerate() {
         let key = Key::root("ue").item(index);
-        if ue.dl_tti() == TtiLength::Subframe {
-            return Err(key.at("dl_tti").not_built("subframe", "\"subslot\", \"slot\" in a link"));
-        }
         if let Some(other) =
             scenario.ues[..index].iter().position(|other| other.preamble == ue.preamble)
         {
@@ -68,6 +65,11 @@ fn check_link(scenario: &Scenario) -> Result<(), ConfigError> {
         if cell.access.prach.rntis().any(|rnti| rnti == ue.rnti) {
             return Err(key.at("rnti").invalid(ue.rnti, "is the RA-RNTI of cell.prach"));
         }
+        let has_common_space = |layout| region.cces(&layout) >= 4;
+        if ue.fallback_share > 0.0 && !cell.layouts(usize::MAX).any(has_common_space) {
+            let reason = "needs 4 CCEs for the common search space; raise cell.cfi";
+            return Err(key.at("fallback_share").invalid(ue.fallback_share, reason));
+        }
         // The signal goes there and back; half a step of rounding does no harm.
         let reach = ue.timeline.max_advance().min(cell.access.prach.reach());
         let furthest_m = ((reach + 8) as f64 / 30.72e6 * SPEED_OF_LIGHT / 2.0).floor();
@@ -79,19 +81,25 @@ fn check_link(scenario: &Scenario) -> Result<(), ConfigError> {
             return Err(key.at("distance_m").invalid(ue.distance_m, reason));
         }
     }
-    let may_respond = |layout: SubframeLayout| {
-        !layout.subframe.number().is_multiple_of(5) && cell.with_common_space(layout).is_some()
-    };
-    if !cell.layouts(usize::MAX).any(may_respond) {
+    if !cell.layouts(usize::MAX).any(|layout| planner::response_layout(cell, layout).is_some()) {
         let reason = "random access needs a subframe besides 0 and 5 that is not MBSFN and can have 4 CCEs; raise semi_static_cfi";
         return Err(Key::root("cell").error(reason));
     }
     crate::config::uplink::require_link(scenario)?;
-    cell.check_cfi(usize::MAX)?;
-    if cell.antennas == 3 {
-        return Err(Key::root("cell").at("antennas").invalid(3, "allowed in a link: 1, 2, 4"));
+    for carrier @ Scenario { cell, .. } in (0..scenario.carriers()).map(|one| scenario.carrier(one))
+    {
+        cell.check_cfi(usize::MAX)?;
+        if cell.antennas == 3 {
+            return Err(cell.key().at("antennas").invalid(3, "allowed in a link: 1, 2, 4"));
+        }
+        check_schedulable(carrier)?;
     }
-    check_schedulable(scenario)
+    Ok(())
+}
+
+/// How many uplink processes the stations keep: the asynchronous ones, and then any synchronous.
+fn uplink_processes(ue: &UeConfig) -> usize {
+    HARQ_PROCESSES + if ue.uses_subframes() { ue.fallback.legacy_processes() } else { 0 }
 }
 
 /// Refuses a scenario in which a UE has no TTI at all.
@@ -99,7 +107,7 @@ fn check_schedulable(scenario: &Scenario) -> Result<(), ConfigError> {
     let subslots = scenario.ues.iter().any(|ue| ue.dl_tti() == TtiLength::Subslot);
     if subslots && scenario.cell.layouts(usize::MAX).all(|layout| layout.control_symbols == 4) {
         let reason = "leaves no subslots at 6 PRBs (TS 36.211 §4.1); allowed: 1, 2";
-        return Err(Key::root("cell").at("cfi").invalid(3, reason));
+        return Err(scenario.cell.key().at("cfi").invalid(3, reason));
     }
     Ok(())
 }

@@ -18,6 +18,7 @@ impl Bits {
     pub(crate) const MAX_LENGTH: usize = 1024;
     pub(crate) const NONE: Self = Self { length: 0, bytes: [0; _] };
 
+    #[cfg(test)]
     pub(crate) fn single(bit: bool) -> Self {
         Self::from_iter([bit])
     }

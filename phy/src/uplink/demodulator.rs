@@ -89,6 +89,11 @@ impl Demodulator {
         }
     }
 
+    /// The present subframe, as far as it has come.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
     /// Steps over `count` lost samples, and on to the start of a subframe, which it returns.
     pub fn skip(&mut self, count: u64) -> Subframe {
         let length = self.numerology.subframe_samples() as u64;

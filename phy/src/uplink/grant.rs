@@ -15,10 +15,10 @@ pub(crate) struct Grant {
     pub rb_start: usize,
     pub rb_count: usize,
     pub mcs: usize,
-    /// Format 0 does not carry it; there it follows from the subframe.
+    /// At n+4, format 0 does not carry it; there it follows from the subframe.
     pub harq: usize,
     pub ndi: bool,
-    /// Formats 7 only.
+    /// Without a field for it, format 0 tells it by the MCS.
     pub rv: usize,
     pub tpc: usize,
     /// The row of TS 36.211 Table 5.5.2.1.2-1. Subslots only.
@@ -43,6 +43,16 @@ pub(crate) struct Grant {
     pub persistent: Option<Persistent>,
 }
 
+impl Grant {
+    /// The highest MCS that names a modulation and a block size (TS 36.213 Table 8.6.1-1).
+    pub const LAST_EXPLICIT_MCS: usize = 28;
+
+    /// The redundancy version of a format 0 without that field.
+    pub fn implied_rv(mcs: usize) -> usize {
+        mcs.saturating_sub(Self::LAST_EXPLICIT_MCS)
+    }
+}
+
 /// What a retransmission takes from the block's earlier grants (TS 36.213 §8.6, TS 36.212 §5.2.2.6).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Initial {
@@ -59,6 +69,17 @@ impl Initial {
     /// On one layer, in a normal subframe.
     pub fn new(mcs: usize, rb_count: usize, data_symbols: usize) -> Self {
         Self { mcs, rb_count, data_symbols, layers: 1, in_uppts: false, latest_mcs: mcs }
+    }
+
+    /// The TTI length that sized the block, for a transmission of length `now`. A block of UpPTS
+    /// keeps its length.
+    pub fn length(&self, now: TtiLength) -> TtiLength {
+        match self.data_symbols {
+            _ if self.in_uppts => now,
+            ..=3 => TtiLength::Subslot,
+            4..=6 => TtiLength::Slot,
+            _ => TtiLength::Subframe,
+        }
     }
 }
 

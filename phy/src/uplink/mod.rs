@@ -29,7 +29,9 @@ pub(crate) use demodulator::Demodulator;
 pub use generator::Generator;
 pub(crate) use grant::{Allocations, Grant, Initial};
 pub use monitor::{Event, Monitor};
-pub(crate) use occasion::{Channel, Content, Entry, Message, Occasion, RankSizes, Refusal};
+pub(crate) use occasion::{
+    Channel, Content, Entry, Message, Occasion, RankSizes, Refusal, Selection,
+};
 pub(crate) use pucch::{is_sr_occasion, pusch_prbs};
 pub(crate) use pusch::{Transmission, max_block_bits};
 pub(crate) use receiver::{Receiver, Report};

@@ -37,6 +37,7 @@ pub(crate) enum Channel {
         /// 1b, the DCI's first CCE.
         resource: usize,
         sr_opportunity: bool,
+        selection: Selection,
     },
     Pusch {
         grant: Grant,
@@ -52,6 +53,17 @@ pub(crate) enum Channel {
         aperiodic: bool,
     },
     Prach,
+}
+
+/// What decides a PUCCH's format and resource besides its number of bits (TS 36.213 §10.1.2, §10.1.3).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Selection {
+    #[default]
+    Usual,
+    /// Format 3, even for one or two bits.
+    Format3,
+    /// Format 1a or 1b from the offset of n+3.
+    Shortened,
 }
 
 impl Occasion {

@@ -51,6 +51,11 @@ impl Report<'_> {
         symbols: &[],
     };
 
+    /// The same without what it borrows.
+    pub fn detached(self) -> Report<'static> {
+        Report { payload: None, symbols: &[], ..self }
+    }
+
     pub fn crc_ok(&self) -> bool {
         self.payload.is_some()
     }
@@ -95,6 +100,17 @@ impl Receiver {
         occasion: &Occasion,
         buffer: Option<&mut SoftBuffer>,
     ) -> Result<Report<'_>, Refusal> {
+        self.receive_among(grid, ue, (occasion, &[]), buffer)
+    }
+
+    /// The same, where a PUSCH may have one of `other_sizes` of HARQ-ACK instead.
+    pub fn receive_among(
+        &mut self,
+        grid: &Grid,
+        ue: &UeConfig,
+        (occasion, other_sizes): (&Occasion, &[usize]),
+        buffer: Option<&mut SoftBuffer>,
+    ) -> Result<Report<'_>, Refusal> {
         assert_eq!(grid.antennas(), self.antennas);
         Ok(match occasion.channel {
             Channel::Prach => self.prach.detect(ue.preamble),
@@ -107,7 +123,7 @@ impl Receiver {
             }
             Channel::Pucch { .. } => self.pucch.receive(grid, &self.cell, ue, occasion)?,
             Channel::Pusch { .. } => {
-                self.pusch.receive(grid, (&self.cell, ue), occasion, buffer)?
+                self.pusch.receive(grid, (&self.cell, ue), (occasion, other_sizes), buffer)?
             }
         })
     }

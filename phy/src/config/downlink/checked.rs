@@ -10,6 +10,7 @@ use crate::downlink::layout::SubframeLayout;
 use crate::downlink::pdsch::{McsTable, Repetitions};
 use crate::downlink::spdcch::SpdcchSet;
 use crate::prb::PrbSet;
+use crate::procedure::HARQ_PROCESSES;
 use crate::procedure::persistent::Sps;
 use crate::time::{TddPattern, Tti, TtiLength};
 use crate::transport::size::{self, TbsIndex};
@@ -118,14 +119,17 @@ impl UeDownlink {
         matches!(self.formats.mode, 3 | 4 | 8..)
     }
 
+    /// M_DL_HARQ (TS 36.213 §7, Table 7-1).
+    pub fn processes(&self) -> usize {
+        let in_tdd = |tdd: TddPattern| [4, 7, 10, 9, 12, 15, 6][tdd.configuration];
+        if self.formats.short_tti { HARQ_PROCESSES } else { self.formats.tdd.map_or(8, in_tdd) }
+    }
+
     /// N_IR for a block that is first sent in a TTI of `length` (TS 36.212 §5.1.4.1.2).
     pub fn soft_buffer_bits(&self, length: TtiLength) -> usize {
-        // TS 36.213 Table 7-1. Short TTI brings 16 processes, and at most 8 count.
-        let tdd_processes = |tdd: TddPattern| [4, 7, 10, 9, 12, 15, 6][tdd.configuration];
-        let processes =
-            self.formats.tdd.filter(|_| !self.formats.short_tti).map_or(8, tdd_processes);
         let two_blocks = length == TtiLength::Subframe && self.has_two_blocks();
-        self.soft_bits / (length.per_subframe() * (1 + usize::from(two_blocks)) * processes.min(8))
+        self.soft_bits
+            / (length.per_subframe() * (1 + usize::from(two_blocks)) * self.processes().min(8))
     }
 
     /// Whether it gives up a 1 ms block for a short one of the same subframe (TS 36.213 §7.1). Blocks

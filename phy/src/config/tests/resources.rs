@@ -4,7 +4,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::*;
-use crate::config::uplink::{most_harq_ack_bits, require_link};
+use crate::config::uplink::{Load, require_link};
 use crate::time::{Subframe, SubframeKind, Tti, TtiLength};
 use crate::uplink::patch::Kind;
 use crate::uplink::pucch::patches;
@@ -25,6 +25,13 @@ fn others<'a>(keys: impl IntoIterator<Item = &'a str>) -> String {
 
 fn data_prbs(scenario: &Scenario) -> usize {
     pusch_prbs(&scenario.cell, &scenario.ues).len()
+}
+
+/// On the SPUCCH and on the PUCCH of `carrier`, without SR.
+fn most_harq_ack_bits(scenario: &crate::config::Scenario, ue: usize, carrier: usize) -> [usize; 2] {
+    let load = Load::in_scenario(scenario, ue, carrier);
+    let appends = scenario.carrier(carrier).ues[ue].feedback.appends;
+    [if appends { load.wanted() } else { load.short }, load.long.unwrap_or(0)]
 }
 
 #[test]

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::grant::{GrantSettings, InitialSettings, unless_zero};
 
+use super::pucch_entry::SELECTIONS;
 use super::signal_entry;
 use crate::config::key::{Checked, Key};
 use crate::config::{CellConfig, UeConfig};
@@ -24,6 +25,7 @@ pub(crate) struct EntrySettings {
     pub(super) channel: Option<String>,
     pub(super) harq_ack_bits: Option<i64>,
     pub(super) pucch_resource: Option<i64>,
+    pub(super) pucch_selection: Option<String>,
     pub(super) spucch_resource: Option<i64>,
     pub(super) sr_opportunity: Option<bool>,
     pub(super) ri_bits: Option<i64>,
@@ -74,7 +76,11 @@ impl EntrySettings {
         };
         match occasion.channel {
             Channel::Srs { .. } | Channel::Prach => common,
-            Channel::Pucch { resource, sr_opportunity } => Self {
+            Channel::Pucch { resource, sr_opportunity, selection } => Self {
+                pucch_selection: SELECTIONS[1..]
+                    .iter()
+                    .find(|&&(_, one)| one == selection)
+                    .map(|&(name, _)| name.to_owned()),
                 pucch_resource: unless_zero(resource).filter(|_| common.tti.is_none()),
                 spucch_resource: unless_zero(resource).filter(|_| common.tti.is_some()),
                 sr_opportunity: sr_opportunity.then_some(true),

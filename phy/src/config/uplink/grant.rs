@@ -84,13 +84,17 @@ impl GrantSettings {
             return Err(key.at("hopping").not_built(1, "0, without frequency hopping"));
         }
         let prbs = cell.carrier.bandwidth.prbs();
+        let mcs = required(&key.at("mcs"), self.mcs, 0, 31)?;
         Ok(Grant {
             rb_start: required(&key.at("rb_start"), self.rb_start, 0, prbs - 1)?,
             rb_count: required(&key.at("rb_count"), self.rb_count, 1, prbs)?,
-            mcs: required(&key.at("mcs"), self.mcs, 0, 31)?,
+            mcs,
             harq: field("harq", self.harq, 15)?,
             ndi: flag("ndi", self.ndi)?,
-            rv: field("rv", self.rv, 3 * short)?,
+            rv: match field("rv", self.rv, 3)? {
+                _ if !is_short && self.rv.is_none() => Grant::implied_rv(mcs),
+                rv => rv,
+            },
             tpc: field("tpc", self.tpc, 3)?,
             dmrs_pattern: field("dmrs_pattern", self.dmrs_pattern, 3 * subslot)?,
             cyclic_shift: field("cyclic_shift", self.cyclic_shift, if is_short { 1 } else { 7 })?,
@@ -133,7 +137,7 @@ impl GrantSettings {
             mcs: Some(grant.mcs as i64),
             harq: unless_zero(grant.harq),
             ndi: unless_zero(grant.ndi.into()),
-            rv: unless_zero(grant.rv),
+            rv: Some(grant.rv as i64).filter(|&rv| rv > 0 || grant.mcs > Grant::LAST_EXPLICIT_MCS),
             dmrs_pattern: unless_zero(grant.dmrs_pattern),
             cyclic_shift: unless_zero(grant.cyclic_shift),
             cyclic_shift_table: unless_zero(grant.cyclic_shift_table.into()),
@@ -161,6 +165,12 @@ impl InitialSettings {
         earlier: Option<Initial>,
     ) -> Checked<Initial> {
         let mcs = required(&key.at("mcs"), self.mcs, 0, 28)?;
+        // An asynchronous process can move between the UE's two lengths.
+        let length = match self.data_symbols {
+            Some(11..) if ue.downlink.formats.asynchronous => TtiLength::Subframe,
+            Some(..11) if ue.downlink.formats.asynchronous && self.uppts != Some(true) => ue.ul_tti,
+            _ => length,
+        };
         let counts: Vec<_> = Allocations::of_length(cell, ue, length).counts().collect();
         let rb_count = key.at("rb_count").required(self.rb_count, format_args!("{counts:?}"))?;
         let rb_count = key.at("rb_count").one_of(rb_count, &counts)?;

@@ -6,7 +6,7 @@ use crate::config::{CellConfig, Scenario, UeConfig};
 use crate::time::{Subframe, Tti, TtiLength};
 use crate::uplink::patch::Patch;
 use crate::uplink::pucch::{self, Implicit, Plan, Refusal, Resource};
-use crate::uplink::{Allocations, Channel, Occasion, is_sr_occasion, pusch_prbs};
+use crate::uplink::{Allocations, Channel, Occasion, Selection, is_sr_occasion, pusch_prbs};
 
 /// The longest period of SR, in subframes (TS 36.213 Table 10.1.5-1).
 const SR_CYCLE: u64 = 80;
@@ -46,7 +46,11 @@ pub(super) fn carries(
         // An SRS takes a symbol from some TTIs.
         for tti in late_frame(length).filter(|&tti| ue.timeline.is_uplink(tti)) {
             for resource in 0..choices {
-                let channel = Channel::Pucch { resource, sr_opportunity: cell.is_primary() };
+                let channel = Channel::Pucch {
+                    resource,
+                    sr_opportunity: cell.is_primary(),
+                    selection: Selection::Usual,
+                };
                 let occasion = Occasion { harq_ack_bits, ..Occasion::new(tti, ue.rnti, channel) };
                 Plan::new(cell, ue, &occasion).map_err(|refusal| (harq_ack_bits, refusal))?;
             }

@@ -9,7 +9,7 @@ const MOST_UNBUNDLED: usize = 20;
 
 /// What one PUCCH group of one UE has to carry at most, without SR.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Load {
+pub(in crate::config) struct Load {
     /// The bits for short TTIs.
     pub short: usize,
     /// Those for 1 ms TTIs that follow them on the SPUCCH, if any ever do.
@@ -84,16 +84,4 @@ fn window(length: TtiLength, timelines: &[Timeline]) -> usize {
 pub(super) fn late_frame(length: TtiLength) -> impl Iterator<Item = Tti> + Clone {
     let first = Tti::new(Subframe::of_frame(1000), length, 0);
     (0..10 * length.per_subframe() as u64).map(move |count| first.after(count))
-}
-
-/// The most HARQ-ACK bits that UE number `ue` sends on the SPUCCH and on the PUCCH of
-/// `control_carrier`, without SR. A channel that it never uses has 0.
-pub(crate) fn most_harq_ack_bits(
-    scenario: &Scenario,
-    ue: usize,
-    control_carrier: usize,
-) -> [usize; 2] {
-    let load = Load::in_scenario(scenario, ue, control_carrier);
-    let appends = scenario.carrier(control_carrier).ues[ue].feedback.appends;
-    [if appends { load.wanted() } else { load.short }, load.long.unwrap_or(0)]
 }

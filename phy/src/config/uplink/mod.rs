@@ -23,7 +23,8 @@ pub(crate) use assign::assign_control;
 pub(crate) use cell::{CellUplink, CellUplinkSettings};
 pub(crate) use entry::EntrySettings;
 pub(crate) use link::require_link;
-pub(crate) use load::most_harq_ack_bits;
+#[cfg(test)]
+pub(super) use load::Load;
 pub(crate) use pucch::{Pucch, PucchSettings};
 pub(crate) use schedule::check_entries;
 pub(crate) use spucch::{Spucch, SpucchSettings};

@@ -6,7 +6,13 @@ use crate::config::{CellConfig, UeConfig};
 use crate::time::{Tti, TtiLength};
 use crate::uplink::patch::Patch;
 use crate::uplink::pucch::{self, Plan, Refusal};
-use crate::uplink::{Channel, Message, Occasion};
+use crate::uplink::{Channel, Message, Occasion, Selection};
+
+pub(super) const SELECTIONS: [(&str, Selection); 3] = [
+    ("usual", Selection::Usual),
+    ("format3", Selection::Format3),
+    ("shortened", Selection::Shortened),
+];
 
 impl EntrySettings {
     pub(super) fn pucch(
@@ -23,13 +29,16 @@ impl EntrySettings {
             ("ri_bits", ri_bits != 0),
         ];
         forbid(key, foreign, "channel = \"spusch\" or \"pusch\"")?;
+        let selection =
+            key.at("pucch_selection").word(self.pucch_selection.as_deref(), &SELECTIONS)?;
         let (name, written, last) = if tti.length() == TtiLength::Subframe {
             forbid(
                 key,
                 [("spucch_resource", self.spucch_resource.is_some())],
                 "channel = \"spucch\"",
             )?;
-            ("pucch_resource", self.pucch_resource, if harq_ack_bits > 2 { 3 } else { 2047 })
+            let is_named = harq_ack_bits > 2 || selection == Selection::Format3;
+            ("pucch_resource", self.pucch_resource, if is_named { 3 } else { 2047 })
         } else {
             forbid(
                 key,
@@ -38,15 +47,21 @@ impl EntrySettings {
             )?;
             forbid(
                 key,
-                [("pucch_resource", self.pucch_resource.is_some())],
+                [
+                    ("pucch_resource", self.pucch_resource.is_some()),
+                    ("pucch_selection", self.pucch_selection.is_some()),
+                ],
                 "channel = \"pucch\"",
             )?;
             let last = if harq_ack_bits == 0 { 3 } else { ue.spucch.sets.len() - 1 };
             ("spucch_resource", self.spucch_resource, last)
         };
         let resource = key.at(name).range(written.unwrap_or(0), 0..=last)?;
-        let channel =
-            Channel::Pucch { resource, sr_opportunity: self.sr_opportunity == Some(true) };
+        let channel = Channel::Pucch {
+            resource,
+            sr_opportunity: self.sr_opportunity == Some(true),
+            selection,
+        };
         let occasion = Occasion { harq_ack_bits, cqi_bits, ..Occasion::new(tti, ue.rnti, channel) };
         match Plan::new(cell, ue, &occasion) {
             Ok(_) => Ok(channel),

@@ -25,6 +25,7 @@ impl EntrySettings {
             ("sr_opportunity", self.sr_opportunity == Some(true)),
         ];
         forbid(key, foreign, "channel = \"spucch\"")?;
+        forbid(key, [("pucch_selection", self.pucch_selection.is_some())], "channel = \"pucch\"")?;
         let grant = self.grant.as_ref();
         let grant =
             key.at("grant").required(grant, "a table with format, rb_start, rb_count, mcs")?;

@@ -4,9 +4,10 @@ use stti_dsp::Planes;
 
 use super::Core;
 use crate::grid::Grid;
+use crate::procedure::power::Sending;
 use crate::station::planner::Caller;
 use crate::station::{Event, Host, UplinkEntry};
-use crate::time::{Subframe, Tti, TtiLength};
+use crate::time::{Subframe, Tti};
 use crate::uplink::{Channel, Occasion, Report};
 
 impl Core {
@@ -14,38 +15,37 @@ impl Core {
     pub(super) fn end_subframe(
         &mut self,
         subframe: Subframe,
-        (grid, preambles): (&Grid, Option<&Planes>),
+        (grids, preambles): (&[&Grid], Option<&Planes>),
         host: &mut dyn Host,
     ) {
-        let tti = Tti::new(subframe, TtiLength::Subframe, 0);
+        let tti = Tti::from(subframe);
         let awaited =
             preambles.filter(|_| self.base.clients.iter().any(|client| !client.connected));
-        awaited.inspect(|window| self.receiver.load_preambles(window));
+        awaited.inspect(|window| self.receivers[0].load_preambles(window));
         for ue in 0..self.base.clients.len() {
             let client = &mut self.base.clients[ue];
-            let (rnti, first_message) =
-                (client.config.rnti, client.first_message.take_if(|first| first.tti == tti));
-            let may_call = awaited.is_some() && !client.connected;
-            let sounds = client.connected && client.config.srs.is_due(false, subframe);
-            if may_call
+            let (rnti, connected) = (client.aggregate.rnti(), client.connected);
+            let first_message = client.first_message.take_if(|first| first.tti == tti);
+            let preamble = Occasion::new(tti, rnti, Channel::Prach);
+            if awaited.is_some()
+                && !connected
                 && let Some(Report { delay_us: Some(delay_us), .. }) =
-                    self.hear(ue, &Occasion::new(tti, rnti, Channel::Prach), grid, host)
+                    self.hear((ue, 0), preamble, grids, host)
             {
                 self.base.clients[ue].caller = Some(Caller { subframe, delay_us });
             }
             // It holds only padding, but shows that the response has arrived.
-            if let Some(report) =
-                first_message.and_then(|occasion| self.hear(ue, &occasion, grid, host))
-            {
-                self.connect(ue, tti, report.snr_db, host);
+            if let Some(report) = first_message.and_then(|it| self.hear((ue, 0), it, grids, host)) {
+                self.take_request(ue, tti, report.snr_db, host);
             }
-            if sounds {
-                self.hear(
-                    ue,
-                    &Occasion::new(tti, rnti, Channel::Srs { aperiodic: false }),
-                    grid,
-                    host,
-                );
+            for carrier in 0..grids.len() {
+                let client = &mut self.base.clients[ue];
+                let asked = client.links[carrier].sounding.take_if(|due| *due <= subframe);
+                let aperiodic = asked == Some(subframe);
+                if connected && client.aggregate[carrier].ue.srs.is_due(aperiodic, subframe) {
+                    let srs = Occasion::new(tti, rnti, Channel::Srs { aperiodic });
+                    self.hear((ue, carrier), srs, grids, host);
+                }
             }
         }
     }
@@ -53,26 +53,19 @@ impl Core {
     /// The measurements of an occasion in which the UE was heard, and any block was good.
     fn hear(
         &mut self,
-        ue: usize,
-        occasion: &Occasion,
-        grid: &Grid,
+        (ue, carrier): (usize, usize),
+        occasion: Occasion,
+        grids: &[&Grid],
         host: &mut dyn Host,
     ) -> Option<Report<'static>> {
         let client = &mut self.base.clients[ue];
-        let report = self
-            .receiver
-            .receive(grid, &client.config, occasion, None)
-            .ok()
-            .filter(|report| !report.dtx)?;
-        host.event(Event::Listened(UplinkEntry(*occasion)));
+        let config = &client.aggregate[carrier].ue;
+        let report = self.receivers[carrier].receive(grids[carrier], config, &occasion, None);
+        let report = report.ok().filter(|report| !report.dtx)?;
+        host.event(Event::Listened(UplinkEntry { carrier, occasion }));
         if occasion.channel != Channel::Prach {
-            client.measure(occasion.tti, &report);
+            client.measure(&Sending::new(carrier, occasion), &report, host);
         }
-        let Report { snr_db, delay_us, .. } = report;
-        (report.tbs.is_none() || report.crc_ok()).then_some(Report {
-            snr_db,
-            delay_us,
-            ..Report::SILENCE
-        })
+        (report.tbs.is_none() || report.crc_ok()).then(|| report.detached())
     }
 }

@@ -1,31 +1,34 @@
 //! The base station.
 
 mod access;
+mod conclude;
+mod listen;
 
+use arrayvec::ArrayVec;
 use stti_dsp::{Complex32, SimdLevel};
 
-use super::base::{Base, Expected};
-use super::{
-    BlockId, Direction, Event, Feedback, Host, Outcome, RoundRobin, Scheduler, UplinkEntry, host,
-};
+use self::listen::Listener;
+use super::base::Base;
+use super::spans::{Carriers, Rates};
+use super::{Host, RoundRobin, Scheduler};
 use crate::Numerology;
 use crate::carrier::MAX_ANTENNAS;
-use crate::config::{ConfigError, Scenario, UeConfig};
+use crate::config::{ConfigError, MAX_CARRIERS, Scenario, UeConfig};
 use crate::grid::Grid;
-use crate::procedure::HARQ_PROCESSES;
-use crate::time::{Tti, TtiLength};
-use crate::transport::SoftBuffer;
-use crate::uplink::{self, Bits, Channel, Demodulator, Grant, Initial, Occasion, Receiver, Report};
+use crate::time::{Subframe, Tti, TtiLength};
+use crate::uplink::{Demodulator, Receiver};
 
-/// After this many unanswered DCIs in a row, a UE is left alone until it asks again.
-const MAX_SILENCES: usize = 48;
+/// Lasts half a symbol at the highest rate.
+static SILENCE: [Complex32; 1024] = [Complex32::ZERO; _];
 
 /// A base station: it hears the uplink, and answers with the downlink a few subslots ahead.
 ///
-/// Samples run at the carrier's customary rate. Sample 0 of both directions starts the scenario's
-/// first subframe. After [`Enb::new`] nothing is allocated.
+/// Samples run at each carrier's customary rate. Sample 0 of both directions starts the scenario's
+/// first subframe; in TDD, the uplink's frames start 624 T_s before the downlink's. After
+/// [`Enb::new`] nothing is allocated.
 pub struct Enb {
-    demodulator: Demodulator,
+    rates: Rates,
+    demodulators: Vec<Demodulator>,
     core: Core,
 }
 
@@ -34,13 +37,9 @@ struct Core {
     scheduler: Box<dyn Scheduler + Send>,
     /// How many subslots the downlink runs ahead of the last one heard.
     lead: u64,
-    receiver: Receiver,
+    /// By carrier, and by UE.
+    receivers: Vec<Receiver>,
     listeners: Vec<Listener>,
-}
-
-struct Listener {
-    buffers: Vec<SoftBuffer>,
-    silences: usize,
 }
 
 impl Enb {
@@ -56,21 +55,28 @@ impl Enb {
         scheduler: impl Scheduler + Send + 'static,
     ) -> Result<Self, ConfigError> {
         super::check_link(scenario)?;
-        let (cell, ues) = (&scenario.cell, &scenario.ues);
-        let buffer = |ue: &UeConfig| SoftBuffer::new(uplink::max_block_bits(cell, ue));
-        // A TTI has been heard when its last subslot has.
-        let lead = |ue: &UeConfig| ue.timeline.subslots() + 1 - 6 / ue.ul_tti.per_subframe() as u64;
-        let core = Core {
-            base: Base::new(level, scenario)?,
-            scheduler: Box::new(scheduler),
-            lead: ues.iter().map(lead).min().unwrap_or_default(),
-            receiver: Receiver::new(level, cell, ues, cell.rx_antennas),
-            listeners: ues
-                .iter()
-                .map(|ue| Listener { buffers: vec![buffer(ue); HARQ_PROCESSES], silences: 0 })
-                .collect(),
+        let carriers = || (0..scenario.carriers()).map(|index| scenario.carrier(index));
+        let demodulator = |Scenario { cell, .. }: &Scenario| {
+            let mut demodulator = Demodulator::new(level, cell, cell.rx_antennas);
+            let silence = [&SILENCE[..cell.uplink_lead()]; MAX_ANTENNAS];
+            demodulator.push(&silence[..cell.rx_antennas], |_, _, _, _| {});
+            demodulator
         };
-        Ok(Self { demodulator: Demodulator::new(level, cell, cell.rx_antennas), core })
+        let receiver = |Scenario { cell, ues, .. }: &Scenario| {
+            Receiver::new(level, cell, ues, cell.rx_antennas)
+        };
+        // A TTI has been heard when its last subslot has.
+        let lead = |ue: &UeConfig| ue.timeline.subslots() + 1 - ue.dl_tti().subslots();
+        let base = Base::new(level, scenario)?;
+        let core = Core {
+            listeners: base.clients.iter().map(|one| Listener::new(&one.aggregate)).collect(),
+            base,
+            scheduler: Box::new(scheduler),
+            lead: carriers().flat_map(|one| &one.ues).map(lead).min().unwrap_or_default(),
+            receivers: carriers().map(receiver).collect(),
+        };
+        let demodulators = carriers().map(demodulator).collect();
+        Ok(Self { rates: Rates::of(scenario), demodulators, core })
     }
 
     /// Works at least `subslots` ahead of what it has heard, for a radio that needs its samples early.
@@ -79,7 +85,6 @@ impl Enb {
     pub fn with_lead(mut self, subslots: u64) -> Self {
         assert!(subslots <= Self::MAX_LEAD);
         self.core.lead = self.core.lead.max(subslots);
-        self.core.base.clients.iter_mut().for_each(|client| client.look_ahead(subslots));
         self
     }
 
@@ -91,193 +96,90 @@ impl Enb {
         self.core.lead
     }
 
-    /// Steps over `count` uplink samples that were lost. Frames keep their numbers, and the downlink
-    /// of a long gap is never made.
+    /// Steps over uplink samples that were lost: `count` of the primary carrier, and as long a time of
+    /// any other. Frames keep their numbers, and the downlink of a long gap is never made.
     pub fn skip(&mut self, mut count: u64, host: &mut dyn Host) {
-        let cell = &self.core.base.cell;
-        let subframe = Numerology::of(cell.carrier.bandwidth).subframe_samples() as u64;
+        let bandwidth = self.core.base.carriers[0].cell.carrier.bandwidth;
+        let subframe = Numerology::of(bandwidth).subframe_samples() as u64;
         if count > (self.core.lead.div_ceil(6) + 1) * subframe {
-            let next = self.demodulator.skip(count);
-            self.core.base.now = Tti::new(next, TtiLength::Subslot, 0);
-            for client in &mut self.core.base.clients {
-                client.forget_answers(Tti::new(next, client.config.dl_tti(), 0));
+            let mut next = Subframe::default();
+            for (carrier, demodulator) in self.demodulators.iter_mut().enumerate().rev() {
+                next = demodulator.skip(self.rates.scale(carrier, count));
             }
-            // A block whose first attempt fell into the gap would be added to the one before it.
-            let buffers = self.core.listeners.iter_mut().flat_map(|listener| &mut listener.buffers);
-            buffers.for_each(SoftBuffer::clear);
-            return self.core.send_through(self.core.base.now.after(self.core.lead - 1), host);
+            let core = &mut self.core;
+            core.base.now = Tti::new(next, TtiLength::Subslot, 0);
+            core.base.clients.iter_mut().for_each(|client| client.forget_answers());
+            core.listeners.iter_mut().for_each(Listener::forget_blocks);
+            return core.send_through(core.base.now.after(core.lead - 1), host);
         }
-        let (silence, antennas) = ([Complex32::ZERO; 512], cell.rx_antennas);
         while count > 0 {
-            let piece = &silence[..count.min(silence.len() as u64) as usize];
-            self.process(&[piece; MAX_ANTENNAS][..antennas], host);
-            count -= piece.len() as u64;
+            let piece = count.min(bandwidth.fft_size() as u64 / 2);
+            for carrier in (0..self.demodulators.len()).rev() {
+                let silence = [&SILENCE[..self.rates.scale(carrier, piece) as usize]; MAX_ANTENNAS];
+                let antennas = self.core.base.carriers[carrier].cell.rx_antennas;
+                self.core.push(&mut self.demodulators, carrier, &silence[..antennas], host);
+            }
+            count -= piece;
         }
     }
 
-    /// Takes the next uplink samples, equally many for each of `cell.rx_antennas`. The first call,
-    /// which may bring none, starts the downlink.
+    /// Takes the next uplink samples of a scenario with one carrier, equally many for each of
+    /// `cell.rx_antennas`. The first call, which may bring none, starts the downlink.
     pub fn process(&mut self, samples: &[&[Complex32]], host: &mut dyn Host) {
-        let core = &mut self.core;
-        let first = Tti::new(core.base.cell.first_subframe, TtiLength::Subslot, 0);
+        self.process_carriers(&[samples], host);
+    }
+
+    /// The same by carrier, the primary first. All must last equally long, but a carrier without an
+    /// uplink need have no antennas.
+    pub fn process_carriers(&mut self, samples: &Carriers<'_>, host: &mut dyn Host) {
+        let Self { rates, demodulators, core } = self;
+        let first = Tti::new(core.base.carriers[0].cell.first_subframe, TtiLength::Subslot, 0);
         core.send_through(first.after(core.lead - 1), host);
-        self.demodulator.push(samples, |subframe, symbol, grid, preambles| {
+        rates.interleave(samples, |carrier, samples| {
+            core.push(demodulators, carrier, samples, host)
+        });
+    }
+}
+
+impl Core {
+    /// The primary carrier's symbols come last, and so complete those of all.
+    fn push(
+        &mut self,
+        demodulators: &mut [Demodulator],
+        carrier: usize,
+        samples: &[&[Complex32]],
+        host: &mut dyn Host,
+    ) {
+        let (primary, secondary) = demodulators.split_at_mut(1);
+        if carrier > 0 {
+            return secondary[carrier - 1].push(samples, |_, _, _, _| {});
+        }
+        primary[0].push(samples, |subframe, symbol, grid, preambles| {
             let ending = |length: TtiLength| {
                 let mut ttis =
                     (0..length.per_subframe()).map(|index| Tti::new(subframe, length, index));
                 ttis.find(|tti| tti.uplink_symbols().end == symbol + 1)
             };
             let Some(subslot) = ending(TtiLength::Subslot) else { return };
-            for ue in 0..core.listeners.len() {
-                let client = &core.base.clients[ue];
-                if let Some(tti) = ending(client.config.ul_tti).filter(|_| client.aligner.is_some())
-                {
-                    core.listen(ue, tti, grid, host);
+            let grids: ArrayVec<&Grid, MAX_CARRIERS> =
+                [grid].into_iter().chain(secondary.iter().map(Demodulator::grid)).collect();
+            for ue in 0..self.listeners.len() {
+                for tti in TtiLength::ALL.into_iter().filter_map(ending) {
+                    self.listen(ue, tti, &grids, host);
                 }
+                self.base.clients[ue].agenda.forget_until(subslot.count() + 1);
             }
             if ending(TtiLength::Subframe).is_some() {
-                core.end_subframe(subframe, (grid, preambles), host);
+                self.end_subframe(subframe, (&grids, preambles), host);
             }
-            core.send_through(subslot.after(core.lead), host);
+            self.send_through(subslot.after(self.lead), host);
         });
     }
-}
 
-impl Core {
     fn send_through(&mut self, last: Tti, host: &mut dyn Host) {
         while self.base.now.count() <= last.count() {
             self.base.schedule(&mut *self.scheduler, host);
-            let (start, samples) = self.base.emit();
-            host.transmit(0, start, &samples);
+            self.base.emit(host);
         }
-    }
-
-    /// HARQ-ACK rides on the PUSCH if there is one (TS 36.213 §10.1). A UE that has missed its grant
-    /// uses the SPUCCH, so a silent PUSCH sends the receiver there.
-    fn listen(&mut self, ue: usize, tti: Tti, grid: &Grid, host: &mut dyn Host) {
-        let client = &mut self.base.clients[ue];
-        let Expected { harq_ack, grant } = std::mem::take(client.expected(tti));
-        let occasion = |channel| Occasion {
-            tti,
-            rnti: client.config.rnti,
-            harq_ack_bits: harq_ack.is_some().into(),
-            ri_bits: 0,
-            cqi_bits: 0,
-            ranks: Default::default(),
-            channel,
-        };
-        let spucch = occasion(Channel::Pucch {
-            resource: 0,
-            sr_opportunity: uplink::is_sr_occasion(&client.config, tti),
-        });
-        let pusch = grant
-            .map(|(grant, initial)| occasion(Channel::Pusch { grant, initial, shared_dmrs: None }));
-
-        let on_pusch = grant
-            .zip(pusch)
-            .and_then(|(grant, occasion)| self.hear_pusch(ue, &occasion, grant, grid, host));
-        let answer =
-            on_pusch.unwrap_or_else(|| self.hear_spucch(ue, &spucch, pusch.as_ref(), grid, host));
-        if let Some(process) = harq_ack {
-            let outcome = match answer {
-                Some(bits) if bits.get(0) => Outcome::Ack,
-                Some(_) => Outcome::Nack,
-                None => Outcome::Silence,
-            };
-            self.conclude(ue, Direction::Downlink, (process, tti), outcome, None);
-        }
-    }
-
-    /// `None` if the UE was silent, or else the HARQ-ACK that it added.
-    fn hear_pusch(
-        &mut self,
-        ue: usize,
-        occasion: &Occasion,
-        (grant, initial): (Grant, Option<Initial>),
-        grid: &Grid,
-        host: &mut dyn Host,
-    ) -> Option<Option<Bits>> {
-        let buffer = &mut self.listeners[ue].buffers[grant.harq];
-        if initial.is_none() {
-            buffer.clear();
-        }
-        let report =
-            self.receiver.receive(grid, &self.base.clients[ue].config, occasion, Some(buffer));
-        let report = report.ok().filter(|report| !report.dtx);
-        if let Some(report) = &report {
-            host.event(Event::Listened(UplinkEntry(*occasion)));
-            self.base.clients[ue].measure(occasion.tti, report);
-            let (rnti, snr_db) = (occasion.rnti, report.snr_db.unwrap_or_default());
-            host.event(Event::Symbols { rnti, symbols: report.symbols });
-            host.event(Event::Received { rnti, crc_ok: report.crc_ok(), snr_db });
-            let id = BlockId { rnti, carrier: 0, process: grant.harq };
-            report.payload.map(|block| host::deliver_block(host, id, block));
-        }
-        let (outcome, snr_db, answer) = match report {
-            Some(report) => (
-                if report.crc_ok() { Outcome::Ack } else { Outcome::Nack },
-                report.snr_db,
-                Some(report.harq_ack),
-            ),
-            None => (Outcome::Silence, None, None),
-        };
-        self.conclude(ue, Direction::Uplink, (grant.harq, occasion.tti), outcome, snr_db);
-        answer
-    }
-
-    /// Reports one occasion for the TTI: this one, unless it is as silent as the `missed` PUSCH.
-    fn hear_spucch(
-        &mut self,
-        ue: usize,
-        occasion: &Occasion,
-        missed: Option<&Occasion>,
-        grid: &Grid,
-        host: &mut dyn Host,
-    ) -> Option<Bits> {
-        let client = &mut self.base.clients[ue];
-        let report = self.receiver.receive(grid, &client.config, occasion, None).ok();
-        let heard = report.as_ref().filter(|report| !report.dtx || missed.is_none());
-        if let Some(&listened) = heard.map(|_| occasion).or(missed) {
-            host.event(Event::Listened(UplinkEntry(listened)));
-        }
-        let report = report?;
-        client.measure(occasion.tti, &report);
-        let Report { sr, snr_db, harq_ack, .. } = report;
-        if sr == Some(true) {
-            self.connect(ue, occasion.tti, snr_db, host);
-        }
-        harq_ack
-    }
-
-    /// Starts to serve a UE that has been heard in `tti`, unless it is served already.
-    fn connect(&mut self, ue: usize, tti: Tti, snr_db: Option<f32>, host: &mut dyn Host) {
-        let client = &mut self.base.clients[ue];
-        if !std::mem::replace(&mut client.connected, true) {
-            self.listeners[ue].silences = 0;
-            self.scheduler.connected(ue, snr_db.unwrap_or_default());
-            host.event(Event::Connected { rnti: client.config.rnti, tti });
-        }
-    }
-
-    /// Takes what uplink TTI `tti` has shown of one HARQ process.
-    fn conclude(
-        &mut self,
-        ue: usize,
-        direction: Direction,
-        (process, tti): (usize, Tti),
-        outcome: Outcome,
-        snr_db: Option<f32>,
-    ) {
-        let (client, silences) = (&mut self.base.clients[ue], &mut self.listeners[ue].silences);
-        let ready = client.config.timeline.reaction(tti);
-        let first = match direction {
-            Direction::Downlink => client.downlink.conclude(process, outcome, ready),
-            Direction::Uplink => client.uplink.conclude(process, outcome, ready),
-        };
-        *silences = if outcome == Outcome::Silence { *silences + 1 } else { 0 };
-        client.connected &= *silences < MAX_SILENCES;
-        let (length, limited) = (tti.length(), false);
-        let feedback = Feedback { ue, direction, length, outcome, first, limited, snr_db };
-        self.scheduler.feedback(&feedback);
     }
 }

@@ -1,53 +1,56 @@
 //! Turns a scheduler's request into a downlink assignment with its data.
 
+use super::opening::Opening;
 use super::room::Room;
-use super::{Offer, Planner, Request, choose, control, spatial};
-use crate::dci::{Field, Fields};
-use crate::downlink::message::Message;
-use crate::downlink::pdsch::{self, Block, Bundle};
+use super::{Offer, Planner, Request, control, offer, repeat, spatial};
+use crate::dci::{Field, Fields, Layout};
+use crate::downlink::message::{Message, Place};
+use crate::downlink::pdsch::{self, Bundle};
+use crate::mac::Elements;
 use crate::prb::PrbSet;
-use crate::station::base::Base;
-use crate::station::{BlockId, Event, host};
-use crate::time::Tti;
+use crate::procedure::{Assignment, Serving};
+use crate::station::base::{Base, Carrier, Content, Outgoing};
+use crate::station::{Direction, Event, host};
+use crate::time::TtiLength;
 
 impl Planner<'_> {
     pub(super) fn assign(
         &mut self,
-        index: usize,
-        tti: Tti,
-        process: usize,
+        opening: &Opening,
         request: &Request,
         accept: &dyn Fn(&Offer) -> bool,
     ) -> Option<()> {
-        let base = &mut *self.base;
-        let wanted = PrbSet::within(&request.prbs, base.ledger.layout.prbs());
-        let clear = wanted - base.control_prbs(tti.length());
-        let client = &mut base.clients[index];
-        let (ue, ledger) = (&client.config.downlink, &mut base.ledger);
-        let layout = control::layout(ue, &ledger.layout, tti, false)?;
+        let (Opening { ue: index, tti, timeline, process, .. }, carrier) = (*opening, self.carrier);
+        let (layout, place) = self.place_assignment(opening, request.level)?;
+        let (prbs, backlog) = (self.prbs(), self.backlog(index, Direction::Downlink));
+        let wanted = PrbSet::within(&request.prbs, prbs);
+        let clear = wanted - self.base.control_prbs(carrier, tti.length());
         // Where the SPDCCH of shorter TTIs leaves no allocation at all, every second TTI crowds it.
-        let crowds = tti.count().is_multiple_of(2)
-            && layout.code.largest_within(layout.prbs, clear).is_none();
+        let crowds =
+            tti.count().is_multiple_of(2) && layout.code.largest_within(prbs, clear).is_none();
         let window = if crowds { wanted } else { clear };
-        let place = control::find(ledger, ue, tti, &layout, request.level)?;
+
+        let client = &mut self.base.clients[index];
+        let (id, command) = (client.block(carrier, process), client.command(tti));
+        let (ue, link) = (&client.aggregate[carrier].ue.downlink, &mut client.links[carrier]);
+        let Carrier { cell, ledger, transmitter, .. } = &mut self.base.carriers[carrier];
         let message = |allocation, fields| {
             Some(Message { tti, rnti: ue.rnti, dci: layout.pack(allocation, fields)?, place })
         };
 
-        let attempt = client.downlink.next_attempt(process);
+        let attempt = link.downlink.next_attempt(process);
         let (repetitions, version) = match ue.repetitions {
-            None => (0, attempt.redundancy_version()),
-            Some(rule) => {
+            Some(rule) if tti.length() < TtiLength::Subframe => {
                 let allowed = if process < rule.processes { request.transmissions } else { 1 };
                 let value = rule.counts().iter().rposition(|&count| count <= allowed).unwrap_or(0);
                 (value, attempt.heard * rule.counts()[value] % 4)
             }
+            _ => (0, attempt.redundancy_version()),
         };
         let common = |fields: Fields| {
             (fields.with(Field::Harq, process).with(Field::Ndi, attempt.ndi.into()))
                 .with(Field::Rv, version)
                 .with(Field::Repetitions, repetitions)
-                .with(Field::Tpc, super::TPC_NO_CHANGE)
         };
 
         // From the highest rank down, and first without a DMRS of its own.
@@ -57,76 +60,85 @@ impl Planner<'_> {
         let sharing =
             (0..if request.share_dmrs { layout.values(Field::DmrsAbsent) } else { 1 }).rev();
         let mut choices = ranks
-            .filter_map(|layers| spatial::fields(ue, &layout, base.cell.antennas, layers, precoder))
+            .filter_map(|layers| spatial::fields(ue, &layout, cell.antennas, layers, precoder))
             .flat_map(|fields| {
                 sharing.clone().map(move |absent| fields.with(Field::DmrsAbsent, absent))
             });
-        let (room, mcs) = choices.find_map(|fields| {
+        let (room, mcs, limited) = choices.find_map(|fields| {
             let reuse = (0..layout.values(Field::SpdcchReuse))
                 .map(|bits| fields.with(Field::SpdcchReuse, bits));
             let rooms = reuse.filter_map(|fields| {
                 Room::find(ledger, ue, &layout, window, common(fields), &message)
             });
             let permitted =
-                rooms.filter(|room| client.last_dmrs.permits(room.pdsch.scheme.dmrs()).is_ok());
+                rooms.filter(|room| link.last_dmrs.permits(room.pdsch.scheme.dmrs()).is_ok());
             let room = permitted.max_by_key(|room| room.elements)?;
-            let mcs = match attempt.block {
-                None => choose(room.offers(ue.highest_mcs), accept)?.mcs,
-                Some(block) => room.repeat(block, attempt.heard > 0, ue.highest_mcs)?,
+            let (mcs, limited) = match attempt.block {
+                None => offer::choose(room.offers(ue.highest_mcs), accept, backlog)
+                    .map(|(offer, limited)| (offer.mcs, limited))?,
+                Some(block) => (room.repeat(block, attempt.heard > 0, ue.highest_mcs)?, false),
             };
-            Some((room, mcs))
+            Some((room, mcs, limited))
         })?;
 
-        let message = message(room.allocation, room.fields.with(Field::Mcs, mcs))?;
+        let fields = room.fields.with(Field::Mcs, mcs);
+        let message = message(room.allocation, fields)?;
         let version = pdsch::redundancy_version(Some(ue), &message.dci, 0);
-        let block = room.pdsch.block(mcs, version, attempt.block.map(|block| block.bits)).ok()?;
-        let (id, command) = (BlockId { rnti: ue.rnti, carrier: 0, process }, client.command(tti));
-        let payload = &mut client.payloads[process][..block.bits / 8];
-        if attempt.block.is_none() {
-            host::fill_block(self.host, id, command, payload);
-            client
-                .aligner
-                .iter_mut()
-                .filter(|_| command.is_some())
-                .for_each(|aligner| aligner.sent(tti.subframe()));
-        } else {
+        let block = match attempt.block {
+            None => room.pdsch.block(mcs, version, None).ok()?,
+            Some(first) => room.pdsch.repeat(mcs, version, first)?,
+        };
+        let bundle = Bundle::after(&room.pdsch, ue, &message, block);
+        let span = [tti, repeat::last_tti((cell, ue), tti, bundle)];
+        let implicit = timeline.implicit_resource(prbs, tti, place.first_cce());
+        let assignment =
+            Assignment { process, implicit, ..Assignment::new(carrier, timeline, span)? };
+
+        let payload = &mut link.payloads[process][..block.bits / 8];
+        if attempt.block.is_some() {
             self.host.event(Event::Retransmitted { block: id });
+        } else {
+            let wanted = Elements { timing_advance: command, ..Elements::default() };
+            let sent = host::fill_block(self.host, id, Direction::Downlink, &wanted, payload);
+            if let (Some(aligner), Some(_)) = (&mut client.aligner, sent.timing_advance) {
+                aligner.sent(tti.subframe());
+            }
         }
         ledger.claim_control(Some(ue), tti, place);
         ledger.claim_data(&room.pdsch);
-        base.transmitter.add_dci(Some(ue), &message);
-        base.transmitter.add_data(&room.pdsch, block, payload);
-        client.last_dmrs.note(room.pdsch.scheme.dmrs());
-        client.bundle = Bundle::after(&room.pdsch, ue, &message, block);
-        client.downlink.send(process, block, tti);
-        client.await_answer(tti, process);
+        transmitter.add_data(&room.pdsch, block, payload);
+        link.last_dmrs.note(room.pdsch.scheme.dmrs());
+        link.bundle = bundle.or(link.bundle);
+        link.downlink.send(process, block, tti, limited);
+        client.agenda.assign(assignment);
+        let content = Content::Assignment(room.allocation, fields);
+        self.base.outbox.push(Outgoing {
+            ue: index,
+            carrier,
+            tti,
+            rnti: id.rnti,
+            place,
+            layout,
+            content,
+        });
         Some(())
     }
-}
 
-impl Base {
-    /// Sends the blind repetitions that are due now. One whose place has been taken is left out.
-    pub(in crate::station) fn repeat(&mut self) {
-        for index in 0..self.clients.len() {
-            let tti = self.starting(self.clients[index].config.dl_tti());
-            let (client, layout) = (&mut self.clients[index], self.ledger.layout);
-            let ue = &client.config.downlink;
-            let Some((bundle, tti)) =
-                client.bundle.zip(tti).filter(|(bundle, tti)| bundle.is_due(&layout, ue, *tti))
-            else {
-                continue;
-            };
-            let (process, sent) =
-                (bundle.message.dci.get(Field::Harq), bundle.advance(&layout, ue, tti));
-            if let Ok((pdsch, block @ Block { bits, .. })) = sent.0
-                && pdsch.cut_bundles().is_empty()
-                && self.ledger.survey(&pdsch).is_ok_and(|(_, taken)| taken.is_empty())
-            {
-                self.ledger.claim_data(&pdsch);
-                self.transmitter.add_data(&pdsch, block, &client.payloads[process][..bits / 8]);
-            }
-            client.bundle = sent.1;
-            client.await_answer(tti, process);
-        }
+    /// In TDD, the PUCCH resource that a CCE implies at n+3 can be another UE's at n+4.
+    fn place_assignment(&mut self, opening: &Opening, level: usize) -> Option<(Layout, Place)> {
+        let (Base { carriers, clients, only, .. }, carrier) = (&mut *self.base, self.carrier);
+        let Serving { cell, ue, .. } = &clients[opening.ue].aggregate[carrier];
+        let (ledger, Opening { tti, timeline, uplink, .. }) =
+            (&mut carriers[carrier].ledger, *opening);
+        let layout = control::layout(&ue.downlink, &ledger.layout, opening, false)?;
+        let may_clash = tti.length() == TtiLength::Subframe && cell.tdd.is_some() && only.is_none();
+        let is_taken = |place: Place| {
+            let implicit = timeline.implicit_resource(layout.prbs, tti, place.first_cce());
+            let mut all = clients.iter().flat_map(|client| &client.agenda.assignments);
+            all.any(|one| (one.carrier, one.answer, one.implicit) == (carrier, uplink, implicit))
+        };
+        let allows = |place| !may_clash || !is_taken(place);
+        let place = control::find(ledger, &ue.downlink, (opening, &layout), level, allows)?;
+        Some((layout, place))
     }
 }

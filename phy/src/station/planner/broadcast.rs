@@ -8,8 +8,8 @@ use crate::downlink::control::{ControlRegion, pdcch};
 use crate::downlink::message::{Message, Place};
 use crate::downlink::pdsch::{self, Pdsch, SizeRule};
 use crate::prb::PrbSet;
-use crate::station::base::Base;
-use crate::time::{Tti, TtiLength};
+use crate::procedure::power::Controller;
+use crate::station::base::{Base, Carrier};
 
 /// Payload bits per PRB, for a code rate of about a fifth.
 const BITS_PER_PRB: usize = 48;
@@ -96,22 +96,42 @@ impl Base {
         self.sib1 = sib1;
     }
 
+    /// Sends the most urgent power commands of format 3 or 3A in the subframe that starts now.
+    pub(in crate::station) fn command_groups(&mut self) -> Option<()> {
+        let subframe = self.now.subframe();
+        let connected = self.clients.iter().filter(|client| client.connected);
+        let (rnti, dci) =
+            Controller::group_dci(subframe, connected.map(|one| &one.links[0].controller))?;
+        let message @ Message { tti, place, .. } = self.common_message(rnti, dci)?;
+        self.carriers[0].ledger.claim_control(None, tti, place);
+        self.carriers[0].transmitter.add_dci(None, &message);
+        for client in &mut self.clients {
+            client.links[0].controller.group_sent(subframe, rnti, &dci);
+        }
+        Some(())
+    }
+
+    /// `dci` on the first free candidate of level 4 in the common search space.
+    fn common_message(&mut self, rnti: u16, dci: Dci) -> Option<Message> {
+        let (ledger, tti) = (&mut self.carriers[0].ledger, self.now.subframe().into());
+        let space =
+            ledger.layout.has_control(tti).then(|| pdcch::SearchSpace::common(ledger.cces()))?;
+        let mut places = (0..4).filter_map(|number| space.candidate(4, number)).map(Place::Pdcch);
+        let place = places.find(|&place| ledger.control_bits(None, tti, place).is_some())?;
+        Some(Message { tti, rnti, dci, place })
+    }
+
     /// Sends a block in the subframe that starts now, unless its place is taken.
     pub(super) fn send_common(&mut self, rnti: u16, dci: Dci, payload: &[u8]) -> Option<()> {
-        let place = Place::Pdcch(pdcch::SearchSpace::common(self.ledger.cces()).candidate(4, 0)?);
-        let message = Message {
-            tti: Tti::new(self.now.subframe(), TtiLength::Subframe, 0),
-            rnti,
-            dci,
-            place,
-        };
-        let pdsch = Pdsch::new(&self.ledger.layout, None, &message).ok()?;
+        let message @ Message { place, .. } = self.common_message(rnti, dci)?;
+        let Carrier { ledger, transmitter, .. } = &mut self.carriers[0];
+        let pdsch = Pdsch::new(&ledger.layout, None, &message).ok()?;
         let block = pdsch.block(dci.get(Field::Mcs), dci.get(Field::Rv), None).ok()?;
-        let is_free = self.ledger.survey(&pdsch).ok()?.1.is_empty();
-        (is_free && self.ledger.claim_control(None, message.tti, place)).then(|| {
-            self.ledger.claim_data(&pdsch);
-            self.transmitter.add_dci(None, &message);
-            self.transmitter.add_data(&pdsch, block, payload);
+        let is_free = ledger.survey(&pdsch).ok()?.1.is_empty();
+        (is_free && ledger.claim_control(None, message.tti, place)).then(|| {
+            ledger.claim_data(&pdsch);
+            transmitter.add_dci(None, &message);
+            transmitter.add_data(&pdsch, block, payload);
         })
     }
 }

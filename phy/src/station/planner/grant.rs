@@ -2,86 +2,225 @@
 
 use std::ops::Range;
 
-use super::{Offer, Planner, Request, choose, control};
-use crate::downlink::message::Message;
+use super::offer::{self, OVERHEAD_BYTES};
+use super::opening::Opening;
+use super::{Offer, Planner, Request, control};
+use crate::csi::Trigger;
+use crate::dci::{Field, Layout};
 use crate::prb::PrbSet;
-use crate::time::Tti;
-use crate::uplink::{Allocations, Grant, Transmission, pusch};
+use crate::procedure::{self, FIRST_TARGET, HARQ_PROCESSES, Indicator, Scheduled, Serving};
+use crate::station::base::{Awaited, Content, Outgoing};
+use crate::time::TtiLength;
+use crate::uplink::{Allocations, Grant, Occasion, Transmission, pusch};
 
-/// The first of the MCS values that keep a block's size and modulation (TS 36.213 §8.6.1).
-const RETRANSMISSION_MCS: usize = 29;
+/// The UL index that names two of a grant's targets.
+const BOTH_TARGETS: usize = 0b11;
 
 impl Planner<'_> {
     pub(super) fn grant(
         &mut self,
-        index: usize,
-        tti: Tti,
-        process: usize,
+        opening: &Opening,
         request: &Request,
         accept: &dyn Fn(&Offer) -> bool,
     ) -> Option<()> {
-        let base = &mut *self.base;
-        let target = base.clients[index].config.timeline.answer(tti);
-        let free =
-            base.free_prbs(target) & PrbSet::within(&request.prbs, base.ledger.layout.prbs());
+        let (Opening { ue: index, tti, timeline, uplink, process, .. }, carrier) =
+            (*opening, self.carrier);
+        let client = &self.base.clients[index];
+        let (ue, attempt) =
+            (&client.aggregate[carrier].ue, client.links[carrier].uplink.next_attempt(process));
+        let layout = control::layout(&ue.downlink, self.layout(), opening, true)?;
+        let draft = self.draft(opening, request, &layout)?;
+        let (pusch, limited) = match attempt.block {
+            None => self.size_new(opening, draft, accept)?,
+            Some(_) => (self.size_again(opening, draft)?, false),
+        };
+        let initial = attempt.block.map(|block| block.initial);
+        let mut scheduled = self
+            .keep_indicator_apart(Scheduled { initial, ..self.scheduled(opening, pusch.grant) })?;
 
-        let client = &mut base.clients[index];
-        let (cell, ue, attempt) = (&base.cell, &client.config, client.uplink.next_attempt(process));
-        let widest = attempt.block.map_or(usize::MAX, |initial| initial.rb_count);
+        let (rnti, bytes) = (ue.rnti, pusch.block_bits / 8);
+        if !self.join_last_grant(opening, &mut scheduled) {
+            let ue = &self.base.clients[index].aggregate[carrier].ue.downlink;
+            let ledger = &mut self.base.carriers[carrier].ledger;
+            let place = control::find(ledger, ue, (opening, &layout), request.level, |_| true)?;
+            scheduled.grant.pack(&layout)?;
+            ledger.claim_control(Some(ue), tti, place);
+            let content = Content::Grant(scheduled.grant);
+            self.base.outbox.push(Outgoing {
+                ue: index,
+                carrier,
+                tti,
+                rnti,
+                place,
+                layout,
+                content,
+            });
+        }
+        self.base.book(index, scheduled);
+        let client = &mut self.base.clients[index];
+        let block = attempt.block.unwrap_or_else(|| Awaited {
+            initial: pusch.initial,
+            first: uplink,
+            end: client.backlog.grant(bytes.saturating_sub(OVERHEAD_BYTES)),
+            last_chance: scheduled.last_chance(),
+        });
+        let link = &mut client.links[carrier];
+        link.uplink.send(process, block, tti, limited);
+        link.controller.granted(uplink, scheduled.grant.tpc);
+        if scheduled.grant.srs_request {
+            link.sounding = client.aggregate[carrier].ue.srs.triggered(timeline, tti);
+        }
+        Some(())
+    }
+
+    /// All of a grant but its MCS.
+    fn draft(&self, opening: &Opening, request: &Request, layout: &Layout) -> Option<Grant> {
+        let Opening { tti, timeline, uplink, process, repeats, .. } = *opening;
+        let client = &self.base.clients[opening.ue];
+        let (Serving { cell, ue, .. }, link) =
+            (&client.aggregate[self.carrier], &client.links[self.carrier]);
+        let (attempt, length) = (link.uplink.next_attempt(process), uplink.length());
+        let initial = attempt.block.map(|block| block.initial);
+
+        let allocations = Allocations::of_length(cell, ue, length);
+        let widest = match initial.filter(|initial| initial.length(length) == length) {
+            Some(initial) => initial.rb_count,
+            None => link.controller.most_prbs().max(allocations.counts().next()?),
+        };
+        let free =
+            self.base.free_prbs(self.carrier, uplink) & PrbSet::within(&request.prbs, self.prbs());
         let fits = |prbs: &Range<usize>| {
             prbs.len() <= widest && (PrbSet::range(prbs.clone()) - free).is_empty()
         };
-        let prbs = Allocations::new(cell, ue).all().filter(fits).last()?;
-        let layers =
-            attempt.block.map_or(request.layers.clamp(1, ue.ul_ports), |initial| initial.layers);
-        let mut precoders = (0..=pusch::last_precoding(ue.ul_ports))
-            .filter(|&field| pusch::layer_count(ue.ul_ports, field) == layers);
-        let turn = request.precoder.unwrap_or(tti.count() as usize) % precoders.clone().count();
-        let grant = Grant {
-            precoding: precoders.nth(turn)?,
+        let prbs = allocations.all().filter(fits).last()?;
+
+        let ports = if length == TtiLength::Subframe { 1 } else { ue.ul_ports };
+        let layers = initial.map_or(request.layers.clamp(1, ports), |initial| initial.layers);
+        let mut precoders = (0..=pusch::last_precoding(ports))
+            .filter(|&field| pusch::layer_count(ports, field) == layers);
+        let turn = request.precoder.unwrap_or(tti.count() as usize);
+        let precoding = precoders.nth(turn.checked_rem(precoders.clone().count())?)?;
+
+        let is_signalled = |&index: &usize| {
+            layout.values(Field::UlIndex) > 1 || [0, FIRST_TARGET].contains(&index)
+        };
+        // A UE takes one request for each uplink TTI (TS 36.213 §7.2.1).
+        let is_asked = |one: &Scheduled| one.tti == uplink && one.trigger().is_some();
+        let reports = request.report && !repeats && !client.agenda.grants.iter().any(is_asked);
+        let trigger = reports.then(|| client.reporting.widest(self.carrier, tti, uplink)).flatten();
+        let sounds = request.srs && !repeats && link.sounding.is_none();
+        Some(Grant {
+            precoding,
             rb_start: prbs.start,
             rb_count: prbs.len(),
-            harq: process,
+            harq: process % HARQ_PROCESSES,
             ndi: attempt.ndi,
             rv: attempt.redundancy_version(),
-            tpc: super::TPC_NO_CHANGE,
+            tpc: link.controller.grant(uplink),
+            ul_index: timeline.ul_index(tti, uplink).filter(is_signalled)?,
+            csi_request: trigger
+                .map_or(0, |Trigger { field, .. }| field.min(layout.values(Field::CsiRequest) - 1)),
+            srs_request: sounds
+                && layout.values(Field::SrsRequest) > 1
+                && ue.srs.aperiodic.is_some(),
             ..Grant::default()
-        };
-        let with_mcs = |mcs, initial| {
-            Transmission::new(cell, ue, target, &Grant { mcs, ..grant }, initial).ok()
-        };
-        let pusch = match attempt.block {
-            None => {
-                // An assignment that follows may put a HARQ-ACK over some of the data.
-                let offer = |pusch: Transmission| {
-                    Offer::new(
-                        pusch.grant.mcs,
-                        (pusch.modulation, layers),
-                        pusch.block_bits,
-                        pusch.data_bits(1),
-                    )
-                };
-                let offers =
-                    (0..=ue.highest_ul_mcs).filter_map(|mcs| with_mcs(mcs, None)).map(offer);
-                with_mcs(choose(offers, accept)?.mcs, None)?
-            }
-            // A UE that has missed every grant so far takes this one as the first, so it must name
-            // the same size. That waits for a subslot of the same length.
-            Some(initial) => {
-                with_mcs(initial.mcs, None).filter(|pusch| pusch.initial == initial).or_else(
-                    || with_mcs(RETRANSMISSION_MCS, Some(initial)).filter(|_| attempt.heard > 0),
-                )?
-            }
-        };
+        })
+    }
 
-        let layout = control::layout(&ue.downlink, &base.ledger.layout, tti, true)?;
-        let place = control::find(&mut base.ledger, &ue.downlink, tti, &layout, request.level)?;
-        let message = Message { tti, rnti: ue.rnti, dci: pusch.grant.pack(&layout)?, place };
-        base.ledger.claim_control(Some(&ue.downlink), tti, place);
-        base.transmitter.add_dci(Some(&ue.downlink), &message);
-        base.bookings.book(target, prbs);
-        client.uplink.send(process, pusch.initial, tti);
-        client.expected(target).grant = Some((pusch.grant, attempt.block));
-        Some(())
+    /// A new block, and whether the backlog has limited its size.
+    fn size_new(
+        &self,
+        opening: &Opening,
+        draft: Grant,
+        accept: &dyn Fn(&Offer) -> bool,
+    ) -> Option<(Transmission, bool)> {
+        let client = &self.base.clients[opening.ue];
+        let Serving { cell, ue, group } = &client.aggregate[self.carrier];
+        // Assignments that follow may put their HARQ-ACK over some of the data.
+        let answers = opening.timeline.answered(opening.uplink).len();
+        let harq_ack_bits = answers * client.aggregate.members(*group).count();
+        let scheduled = self.scheduled(opening, draft);
+        let mut occasion = Occasion { harq_ack_bits, ..scheduled.occasion(ue.rnti) };
+        scheduled.trigger().inspect(|&trigger| client.reporting.expect(trigger, &mut occasion));
+
+        let with_mcs =
+            |mcs| Transmission::new(cell, ue, opening.uplink, &Grant { mcs, ..draft }, None).ok();
+        let offer = |pusch: Transmission| {
+            let shape = (pusch.modulation, pusch.layers);
+            Offer::new(pusch.grant.mcs, shape, pusch.block_bits, pusch.data_bits_in(&occasion))
+        };
+        let offers = (0..=ue.highest_ul_mcs).filter_map(with_mcs).map(offer);
+        let (offer, limited) = offer::choose(offers, accept, client.backlog.bytes())?;
+        Some((with_mcs(offer.mcs)?, limited))
+    }
+
+    /// A UE that has missed every grant so far takes this one as the first, so it must name the same
+    /// size. That waits for a TTI of the same shape. Otherwise the MCS keeps the size, and without a
+    /// field for it tells the redundancy version (TS 36.213 §8.6.1).
+    fn size_again(&self, opening: &Opening, draft: Grant) -> Option<Transmission> {
+        let client = &self.base.clients[opening.ue];
+        let Serving { cell, ue, .. } = &client.aggregate[self.carrier];
+        let process = client.links[self.carrier].uplink[opening.process];
+        let (initial, length) = (process.block?.initial, opening.uplink.length());
+        let with_mcs = |mcs, initial| {
+            Transmission::new(cell, ue, opening.uplink, &Grant { mcs, ..draft }, initial).ok()
+        };
+        let implied = if opening.timeline.is_synchronous() { draft.rv } else { 0 };
+        let explicit =
+            with_mcs(initial.mcs, None).filter(|it| it.initial == initial && implied == 0);
+        // A block moves only into a TTI that could take it new (§8.0).
+        let has_room = |pusch: &Transmission| {
+            let largest = || with_mcs(Grant::LAST_EXPLICIT_MCS, None).map(|one| one.block_bits);
+            process.length() == Some(opening.tti.length())
+                || !initial.in_uppts
+                    && opening.timeline.is_uplink(opening.uplink)
+                    && (length == TtiLength::Subframe || Some(pusch.block_bits) <= largest())
+        };
+        let implicit = || with_mcs(Grant::LAST_EXPLICIT_MCS + implied.max(1), Some(initial));
+        explicit.or_else(|| implicit().filter(|pusch| process.heard > 0 && has_room(pusch)))
+    }
+
+    fn scheduled(&self, opening: &Opening, grant: Grant) -> Scheduled {
+        let aggregate = &self.base.clients[opening.ue].aggregate;
+        let ttis = [opening.tti, opening.uplink];
+        Scheduled::new((aggregate, self.carrier), opening.timeline, ttis, (grant, 0))
+    }
+
+    /// `pusch` with the first cyclic shift that gives it a PHICH of its own (TS 36.213 §9.1.2).
+    fn keep_indicator_apart(&self, pusch: Scheduled) -> Option<Scheduled> {
+        let is_taken = |own: Indicator| {
+            let mut all = self.base.clients.iter().flat_map(|client| &client.agenda.indicators);
+            all.any(|other| other.place() == own.place())
+        };
+        let shifted =
+            |cyclic_shift| Scheduled { grant: Grant { cyclic_shift, ..pusch.grant }, ..pusch };
+        (0..8).map(shifted).find(|one| !one.indicator(&self.layout().carrier).is_some_and(is_taken))
+    }
+
+    /// Lets the UE's last grant serve for `pusch` too, if the UL index can say that (TS 36.213 §8.0).
+    fn join_last_grant(&mut self, opening: &Opening, pusch: &mut Scheduled) -> bool {
+        let Opening { ue, tti, timeline, uplink, .. } = *opening;
+        let is_own =
+            |one: &&mut Outgoing| (one.ue, one.carrier, one.tti) == (ue, self.carrier, tti);
+        let Some(Outgoing { content: Content::Grant(last), .. }) =
+            self.base.outbox.last_mut().filter(is_own)
+        else {
+            return false;
+        };
+        let (client, both) = (&mut self.base.clients[ue], timeline.granted(tti, BOTH_TARGETS));
+        let processes = procedure::asynchronous_processes(&client.aggregate, self.carrier);
+        let joins = both.get(1) == Some(&uplink)
+            && (timeline.is_synchronous() || (last.harq + 1) % processes == pusch.grant.harq)
+            && *last
+                == Grant { harq: last.harq, ul_index: FIRST_TARGET, csi_request: 0, ..pusch.grant }
+            && pusch.trigger().is_none();
+        if joins {
+            let is_first = |one: &&mut Scheduled| (one.carrier, one.tti) == (self.carrier, both[0]);
+            let first = client.agenda.grants.iter_mut().find(is_first).map(|one| &mut one.grant);
+            for grant in [last, &mut pusch.grant].into_iter().chain(first) {
+                grant.ul_index = BOTH_TARGETS;
+            }
+        }
+        joins
     }
 }

@@ -5,6 +5,9 @@ mod assign;
 mod broadcast;
 mod control;
 mod grant;
+mod offer;
+mod opening;
+mod repeat;
 mod respond;
 mod room;
 mod spatial;
@@ -12,32 +15,40 @@ mod spatial;
 use std::ops::Range;
 
 pub(super) use broadcast::{Common, Sib1};
-pub(super) use respond::Caller;
-use stti_dsp::modulation::Modulation;
+pub use offer::Offer;
+pub(super) use respond::{Caller, response_layout};
 
 use super::base::Base;
-use super::harq::Harq;
 use super::{Direction, Host};
 use crate::config::UeConfig;
+use crate::downlink::layout::SubframeLayout;
 use crate::time::Tti;
-
-/// No first transmission has a higher code rate. TS 36.213 §7.1.7 lets a UE skip those above 0.932,
-/// and the last hundredths before that need an almost clean channel.
-const MAX_CODE_RATE: f32 = 0.92;
-
-/// The TPC command that leaves the power as it is (TS 36.213 Tables 5.1.1.1-2, 5.1.2.1-1).
-const TPC_NO_CHANGE: usize = 1;
 
 /// What a UE could be scheduled for now, in one direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Demand {
-    /// Nothing: it is not connected, has no TTI that starts now, or has no data or free process.
+    /// Nothing: it is not connected, has no TTI that starts now, or has no data or free process. Or
+    /// else the transmission would collide with a 1 ms retransmission, or be stopped by a short TTI.
     None,
     /// A new block.
     NewData,
     /// A block that has failed.
     Retransmission,
+}
+
+/// The kind of DCI that schedules a UE, which sets the TTI's length and the timeline.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Via {
+    /// That of its `dl_tti` and `processing`.
+    #[default]
+    Own,
+    /// For a 1 ms TTI, in its own search space: n+3 if it has that. A UE with short TTIs needs
+    /// `subframe_share`, be it 0.
+    Subframe,
+    /// The same in the primary carrier's common search space, which is always n+4.
+    CommonSpace,
 }
 
 /// One UE as the scheduler sees it.
@@ -46,9 +57,9 @@ pub enum Demand {
 pub struct UeStatus<'a> {
     /// Its part of the scenario.
     pub config: &'a UeConfig,
-    /// What it could receive.
+    /// What it could receive, [`Via::Own`].
     pub downlink: Demand,
-    /// What it could be granted.
+    /// What it could be granted, likewise.
     pub uplink: Demand,
 }
 
@@ -56,6 +67,8 @@ pub struct UeStatus<'a> {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Request {
+    /// The kind of DCI.
+    pub via: Via,
     /// The planner takes the largest allocation within these PRBs that is free and can be signalled.
     pub prbs: Range<usize>,
     /// The aggregation level of the DCI. If none is free, the next higher is taken, and then a lower.
@@ -69,88 +82,44 @@ pub struct Request {
     /// How often the PDSCH is sent, if the UE has blind repetitions. It is rounded down to what the
     /// DCI can say.
     pub transmissions: usize,
+    /// Whether a block that has failed with another TTI length may be repeated with this one.
+    pub moves: bool,
+    /// Whether the grant of a new block asks for an aperiodic SRS, if the UE has that and owes none.
+    pub srs: bool,
+    /// Whether the grant of a new block asks for a CSI report, if the UE can make one.
+    pub report: bool,
 }
 
 impl Default for Request {
     /// The whole carrier, on one layer and sent once, at level 2.
     fn default() -> Self {
         Self {
+            via: Via::Own,
             prbs: 0..usize::MAX,
             level: 2,
             layers: 1,
             precoder: None,
             share_dmrs: true,
             transmissions: 1,
+            moves: false,
+            srs: false,
+            report: false,
         }
     }
 }
 
-/// One way to fill an allocation with a new block.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Offer {
-    /// I_MCS.
-    pub mcs: usize,
-    /// Q_m.
-    pub modulation_bits: usize,
-    /// The spatial layers. Transmit diversity counts as one.
-    pub layers: usize,
-    /// The transport block size.
-    pub block_bits: usize,
-    /// The block with its CRCs over the channel bits. One MCS gives very different rates from one
-    /// subslot to the next.
-    pub code_rate: f32,
-}
-
-impl Offer {
-    fn new(
-        mcs: usize,
-        (modulation, layers): (Modulation, usize),
-        block_bits: usize,
-        channel_bits: usize,
-    ) -> Self {
-        let with_crc = block_bits + 24;
-        let code_block_crcs = if with_crc > 6144 { 24 * with_crc.div_ceil(6120) } else { 0 };
-        Self {
-            mcs,
-            modulation_bits: modulation.bits(),
-            layers,
-            block_bits,
-            code_rate: (with_crc + code_block_crcs) as f32 / channel_bits as f32,
-        }
-    }
-
-    fn is_decodable(&self) -> bool {
-        self.code_rate <= MAX_CODE_RATE
-    }
-}
-
-/// The highest of `offers`, which rise, that can be decoded and that `accept` takes; or else the lowest.
-fn choose(
-    offers: impl DoubleEndedIterator<Item = Offer>,
-    accept: &dyn Fn(&Offer) -> bool,
-) -> Option<Offer> {
-    let mut lowest = None;
-    for offer in offers.rev().filter(Offer::is_decodable) {
-        if accept(&offer) {
-            return Some(offer);
-        }
-        lowest = Some(offer);
-    }
-    lowest
-}
-
-/// The TTIs that start with one subslot, ready to be filled.
+/// The TTIs that start with one subslot on one carrier, ready to be filled.
 ///
 /// A PDSCH is mapped around only some SPDCCH resources, so make the grants first.
 pub struct Planner<'a> {
     base: &'a mut Base,
+    carrier: usize,
     host: &'a mut dyn Host,
 }
 
 impl<'a> Planner<'a> {
-    pub(super) fn new(base: &'a mut Base, host: &'a mut dyn Host) -> Self {
-        Self { base, host }
+    pub(super) fn new(base: &'a mut Base, carrier: usize, host: &'a mut dyn Host) -> Self {
+        Self { base, carrier, host }
     }
 
     /// The subslot.
@@ -158,9 +127,14 @@ impl<'a> Planner<'a> {
         self.base.now
     }
 
+    /// The carrier's number. The primary is 0, and is scheduled first.
+    pub fn carrier(&self) -> usize {
+        self.carrier
+    }
+
     /// The carrier's PRBs.
     pub fn prbs(&self) -> usize {
-        self.base.ledger.layout.prbs()
+        self.layout().prbs()
     }
 
     /// How many UEs the scenario has. They are numbered in its order.
@@ -170,14 +144,51 @@ impl<'a> Planner<'a> {
 
     /// The state of UE number `ue`.
     pub fn status(&mut self, ue: usize) -> UeStatus<'_> {
-        let [downlink, uplink] =
-            [Direction::Downlink, Direction::Uplink].map(|direction| self.demand(ue, direction));
-        UeStatus { config: &self.base.clients[ue].config, downlink, uplink }
+        let [downlink, uplink] = [Direction::Downlink, Direction::Uplink]
+            .map(|direction| self.demand(ue, direction, Via::Own));
+        UeStatus { config: &self.base.clients[ue].aggregate[self.carrier].ue, downlink, uplink }
+    }
+
+    /// What UE number `ue` could be scheduled for by one kind of DCI.
+    pub fn demand(&mut self, ue: usize, direction: Direction, via: Via) -> Demand {
+        let openings = self.openings(ue, direction, via, false);
+        match openings.iter().find(|opening| !self.is_wasteful(direction, opening)) {
+            Some(opening) if opening.repeats => Demand::Retransmission,
+            Some(_) if self.has_data(ue, direction) => Demand::NewData,
+            _ => Demand::None,
+        }
+    }
+
+    /// How many bytes wait to be scheduled. For the uplink that is an estimate, from the UE's
+    /// scheduling requests and buffer status reports.
+    pub fn backlog(&mut self, ue: usize, direction: Direction) -> usize {
+        let client = &self.base.clients[ue];
+        match direction {
+            _ if !client.connected => 0,
+            Direction::Downlink => self.host.backlog(client.aggregate.rnti()),
+            Direction::Uplink => client.backlog.bytes(),
+        }
+    }
+
+    /// The first uplink TTI that UE number `ue` could be granted now.
+    pub fn target(&self, ue: usize, via: Via) -> Option<Tti> {
+        let (tti, timeline) = self.route(ue, Direction::Uplink, via)?;
+        self.targets(ue, tti, timeline).first().copied()
+    }
+
+    /// Whether a grant of this subslot, on any carrier, has asked UE number `ue` for a CSI report.
+    pub fn reports_now(&self, ue: usize) -> bool {
+        let mut triggers =
+            self.base.clients[ue].agenda.grants.iter().filter_map(|one| one.trigger());
+        triggers.any(|trigger| trigger.tti.subslots().start == self.now().count())
     }
 
     /// Schedules one transmission for UE number `ue`: a retransmission if one is due and fits, or else
-    /// a new block at the highest MCS that `accept` takes, or the lowest if it takes none. Returns
-    /// whether there was room.
+    /// a new block at the highest MCS that `accept` takes, or the lowest if it takes none. The MCS is
+    /// lower if that holds the whole backlog. Returns whether there was room.
+    ///
+    /// It grants even without a backlog, and where [`Planner::demand`] foresees a collision. In TDD,
+    /// one TTI can grant up to three others.
     pub fn schedule(
         &mut self,
         ue: usize,
@@ -185,51 +196,23 @@ impl<'a> Planner<'a> {
         request: &Request,
         accept: &dyn Fn(&Offer) -> bool,
     ) -> bool {
-        let Some(tti) = self.open_tti(ue, direction) else { return false };
-        let mut processes = self.processes(ue, direction, tti).into_iter().flatten();
-        processes.any(|process| match direction {
-            Direction::Downlink => self.assign(ue, tti, process, request, accept).is_some(),
-            Direction::Uplink => self.grant(ue, tti, process, request, accept).is_some(),
+        let openings = self.openings(ue, direction, request.via, request.moves);
+        openings.iter().any(|opening| match direction {
+            Direction::Downlink => {
+                (opening.repeats || self.has_data(ue, direction))
+                    && self.assign(opening, request, accept).is_some()
+            }
+            Direction::Uplink => self.grant(opening, request, accept).is_some(),
         })
     }
 
-    fn demand(&mut self, ue: usize, direction: Direction) -> Demand {
-        match self.open_tti(ue, direction).map(|tti| self.processes(ue, direction, tti)) {
-            Some([Some(_), _]) => Demand::Retransmission,
-            Some([_, Some(_)]) => Demand::NewData,
-            _ => Demand::None,
-        }
+    fn has_data(&mut self, ue: usize, direction: Direction) -> bool {
+        self.backlog(ue, direction) > 0
+            || direction == Direction::Downlink
+                && self.base.clients[ue].command(self.now()).is_some()
     }
 
-    /// The downlink TTI whose DCI could schedule the UE now.
-    fn open_tti(&mut self, ue: usize, direction: Direction) -> Option<Tti> {
-        let tti = self.base.starting(self.base.clients[ue].config.dl_tti())?;
-        let (client, layout) = (&mut self.base.clients[ue], &self.base.ledger.layout);
-        let expected = *client.expected(client.config.timeline.answer(tti));
-        let open = match direction {
-            Direction::Downlink => {
-                layout.has_data(tti) && expected.harq_ack.is_none() && client.bundle.is_none()
-            }
-            Direction::Uplink => layout.has_control(tti) && expected.grant.is_none(),
-        };
-        (open && client.connected && self.base.only.is_none_or(|only| only == direction))
-            .then_some(tti)
-    }
-
-    /// The process with a retransmission due, and one for new data.
-    fn processes(&mut self, ue: usize, direction: Direction, tti: Tti) -> [Option<usize>; 2] {
-        fn both<T: Copy>(harq: &Harq<T>, tti: Tti, has_data: bool) -> [Option<usize>; 2] {
-            [harq.due(tti), harq.idle(tti).filter(|_| has_data)]
-        }
-        let client = &self.base.clients[ue];
-        match direction {
-            Direction::Downlink => {
-                let has_data =
-                    self.host.backlog(client.config.rnti) > 0 || client.command(tti).is_some();
-                both(&client.downlink, tti, has_data)
-            }
-            // Without buffer status reports, a UE that has asked once is taken to have more.
-            Direction::Uplink => both(&client.uplink, tti, true),
-        }
+    fn layout(&self) -> &SubframeLayout {
+        &self.base.carriers[self.carrier].ledger.layout
     }
 }

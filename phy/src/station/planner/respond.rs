@@ -1,12 +1,12 @@
 //! Answers random access preambles (TS 36.321 §5.1.4). Each UE has its own, so none contend.
 
+use crate::config::CellConfig;
 use crate::dci::Riv;
 use crate::downlink::layout::SubframeLayout;
 use crate::mac::Response;
-use crate::prb::PrbSet;
 use crate::procedure::Aligner;
 use crate::station::base::Base;
-use crate::time::{Subframe, Tti, TtiLength};
+use crate::time::{Subframe, Tti};
 use crate::uplink::prach::Prach;
 use crate::uplink::{Channel, Grant, Occasion};
 
@@ -20,32 +20,43 @@ pub(in crate::station) struct Caller {
     pub delay_us: f32,
 }
 
+/// `layout` as it is with a response, if it can have one. Subframes 0 and 5 are left to the
+/// broadcasts, unless TDD has no others.
+pub(in crate::station) fn response_layout(
+    cell: &CellConfig,
+    layout: SubframeLayout,
+) -> Option<SubframeLayout> {
+    let has_no_others = cell.tdd.is_some_and(|tdd| matches!(tdd.configuration, 0 | 6));
+    cell.with_common_space(layout)
+        .filter(|_| has_no_others || !layout.subframe.number().is_multiple_of(5))
+}
+
 impl Base {
     /// The UE whose preamble is to be answered in a subframe with `layout`, and the layout with a PDCCH
-    /// that is long enough for that. Subframes 0 and 5 are left to the broadcasts.
+    /// that is long enough for that.
     pub(in crate::station) fn next_caller(
         &self,
         layout: SubframeLayout,
     ) -> Option<(usize, SubframeLayout)> {
+        let cell = &self.carriers[0].cell;
         let is_due =
-            |caller: Caller| self.cell.access.window(caller.subframe).contains(&layout.subframe);
+            |caller: Caller| cell.access.window(caller.subframe).contains(&layout.subframe);
         let index = self.clients.iter().position(|client| client.caller.is_some_and(is_due))?;
-        Some((index, self.cell.with_common_space(layout)?))
-            .filter(|_| !layout.subframe.number().is_multiple_of(5))
+        Some((index, response_layout(cell, layout)?))
     }
 
     /// Sends the response in the subframe that starts now, if there is room for it and for its grant.
     pub(in crate::station) fn respond(&mut self, index: usize) -> Option<()> {
-        let (now, ue) = (self.now.subframe(), &self.clients[index].config);
+        let (now, ue) = (self.now.subframe(), &self.clients[index].aggregate[0].ue);
         let (caller, timeline, rnti) = (self.clients[index].caller?, ue.timeline, ue.rnti);
-        let tti = Tti::new(self.cell.access.message(now), TtiLength::Subframe, 0);
-        let free = self.free_prbs(tti).stretches().last()?;
+        let tti = Tti::from(self.carriers[0].cell.access.message(now));
+        let free = self.free_prbs(0, tti).stretches().last()?;
         let prbs = free.end - free.len().min(MESSAGE_PRBS)..free.end;
         let response = Response {
             preamble: ue.preamble,
             timing_advance: Aligner::first_command(timeline, caller.delay_us),
-            allocation: Riv::new(self.ledger.layout.prbs(), 1).encode(prbs.start, prbs.len())?
-                as usize,
+            allocation: Riv::new(self.carriers[0].ledger.layout.prbs(), 1)
+                .encode(prbs.start, prbs.len())? as usize,
             mcs: 0,
             tpc: Response::NO_CHANGE,
             rnti,
@@ -60,10 +71,11 @@ impl Base {
             rb_start: prbs.start,
             rb_count: prbs.len(),
             mcs: response.mcs,
+            tpc: response.tpc,
             in_response: true,
             ..Grant::default()
         };
-        self.bookings.book(tti, prbs);
+        self.carriers[0].bookings.book(tti, prbs);
         let client = &mut self.clients[index];
         client.first_message = Some(Occasion::new(
             tti,
@@ -72,15 +84,5 @@ impl Base {
         ));
         (client.caller, client.aligner) = (None, Some(Aligner::new(timeline, now)));
         Some(())
-    }
-
-    /// The PRBs that a PUSCH may still have in `tti`. The PRACH keeps its own only while a UE needs it.
-    pub(in crate::station) fn free_prbs(&self, tti: Tti) -> PrbSet {
-        let prach = &self.cell.access.prach;
-        let awaited =
-            prach.is_in(tti.subframe()) && self.clients.iter().any(|client| !client.connected);
-        self.pusch_prbs
-            - self.bookings.taken(tti)
-            - PrbSet::range(if awaited { prach.prbs() } else { 0..0 })
     }
 }

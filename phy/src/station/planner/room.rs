@@ -56,7 +56,7 @@ impl Room {
         let mut explicit = self.offers(highest_mcs).rev().filter(same_size);
         let keeps_size = |&mcs: &usize| {
             self.pdsch.sizes.look_up(mcs) == Ok((block.modulation, None))
-                && self.pdsch.block(mcs, 0, Some(block.bits)).is_ok()
+                && self.pdsch.repeat(mcs, 0, block).is_some()
         };
         let explicit = explicit.find(|offer| known || offer.is_decodable()).map(|offer| offer.mcs);
         explicit.or_else(|| (0..32).rfind(keeps_size).filter(|_| known))

@@ -2,10 +2,12 @@
 
 mod adaptation;
 mod round_robin;
+mod served;
 
 pub use round_robin::RoundRobin;
 
 use super::{Direction, Planner};
+use crate::csi::ChannelReport;
 use crate::time::TtiLength;
 
 /// What became of one transmission.
@@ -18,6 +20,8 @@ pub enum Outcome {
     Nack,
     /// Nothing came from the UE, which has probably missed the DCI.
     Silence,
+    /// The UE has left out a PUSCH, or broken it off, for a shorter TTI.
+    Stopped,
 }
 
 /// The result of a transmission that the scheduler made.
@@ -26,6 +30,8 @@ pub enum Outcome {
 pub struct Feedback {
     /// The UE's number.
     pub ue: usize,
+    /// 0 is the primary cell.
+    pub carrier: usize,
     /// Which way the block went.
     pub direction: Direction,
     /// That of its TTI.
@@ -34,15 +40,26 @@ pub struct Feedback {
     pub outcome: Outcome,
     /// Whether it was the first that the other end could try to decode.
     pub first: bool,
-    /// Whether the block was smaller than the channel allowed.
+    /// Whether the block was smaller than the channel allowed, for want of data.
     pub limited: bool,
     /// Per resource element and antenna, where the base station has measured it on a PUSCH.
     pub snr_db: Option<f32>,
 }
 
+impl Feedback {
+    pub(super) fn new(
+        (ue, carrier): (usize, usize),
+        direction: Direction,
+        length: TtiLength,
+        outcome: Outcome,
+    ) -> Self {
+        Self { ue, carrier, direction, length, outcome, first: true, limited: false, snr_db: None }
+    }
+}
+
 /// A scheduling policy. Its methods run under the base station's deadline.
 pub trait Scheduler {
-    /// Fills the TTIs that start with one subslot.
+    /// Fills the TTIs that start with one subslot. It is called for each carrier.
     fn schedule(&mut self, planner: &mut Planner<'_>);
 
     /// UE number `ue` has asked to be served, and was heard at `snr_db`.
@@ -50,4 +67,7 @@ pub trait Scheduler {
 
     /// Takes the result of one transmission.
     fn feedback(&mut self, _feedback: &Feedback) {}
+
+    /// Takes a CSI report of UE number `ue`.
+    fn report(&mut self, _ue: usize, _report: &ChannelReport) {}
 }

@@ -53,8 +53,8 @@ impl Access {
         let response = Response::find(block, ue.preamble)?;
         let (rb_start, rb_count) =
             Riv::new(cell.carrier.bandwidth.prbs(), 1).decode(response.allocation as u32)?;
-        let grant =
-            Grant { rb_start, rb_count, mcs: response.mcs, in_response: true, ..Grant::default() };
+        let Response { mcs, tpc, .. } = response;
+        let grant = Grant { rb_start, rb_count, mcs, tpc, in_response: true, ..Grant::default() };
         let advance = Advance::new(ue.timeline, response.timing_advance, heard);
         *self = Self::Aligned {
             advance,

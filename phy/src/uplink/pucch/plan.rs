@@ -9,7 +9,7 @@ use super::{Group, Layout, Ports, Refusal, Resource};
 use crate::config::{CellConfig, UeConfig};
 use crate::time::{Tti, TtiLength};
 use crate::uplink::uci::{self, Code};
-use crate::uplink::{Bits, Channel, Content, Occasion};
+use crate::uplink::{Bits, Channel, Content, Occasion, Selection};
 
 /// Everything but silence that a UE can say in one occasion.
 #[derive(Clone, Debug, Default)]
@@ -99,7 +99,7 @@ impl Signal {
 
 impl Plan {
     pub fn new(cell: &CellConfig, ue: &UeConfig, occasion: &Occasion) -> Result<Self, Refusal> {
-        let Channel::Pucch { resource, sr_opportunity } = occasion.channel else {
+        let Channel::Pucch { resource, sr_opportunity, selection } = occasion.channel else {
             return Err(Refusal::Empty);
         };
         let (tti, bits) = (occasion.tti, occasion.harq_ack_bits);
@@ -109,13 +109,17 @@ impl Plan {
         let ports = if is_long { 1 } else { ue.spucch.format1_ports };
 
         let fields = [bits, sr_opportunity.into(), occasion.cqi_bits];
-        if is_long && (bits > 2 || occasion.cqi_bits > 0) {
-            plan.coded = Some(in_subframe(ue, resource, fields)?);
-        } else if bits > 2 {
+        let is_coded = bits > 2 || bits > 0 && selection == Selection::Format3;
+        if is_long && (is_coded || occasion.cqi_bits > 0) {
+            plan.coded = Some(in_subframe(ue, resource, fields, is_coded)?);
+        } else if is_coded {
             plan.coded = Some(in_short_tti(cell, ue, tti, resource, fields)?);
         } else if bits > 0 && is_long {
-            let first = ue.pucch.harq_ack_offset.ok_or(Refusal::Missing("pucch.n1_offset"))?;
-            let resource = Resource::Covered(first + resource);
+            let (first, key) = match selection {
+                Selection::Shortened => (ue.pucch.shortened_offset, "pucch.n1_offset_shortened"),
+                _ => (ue.pucch.harq_ack_offset, "pucch.n1_offset"),
+            };
+            let resource = Resource::Covered(first.ok_or(Refusal::Missing(key))? + resource);
             if !resource.fits(cell) {
                 return Err(Refusal::OutsideCarrier);
             }
@@ -132,9 +136,9 @@ impl Plan {
             let group = if is_long { &long } else { &ue.spucch.sr };
             // Formats 3 and 4 have a bit for SR. Only a UE that has missed its assignment then
             // turns to its SR resource, if it has one.
-            let values = Acknowledgement::all(if bits > 2 { 0 } else { bits }, cell.tdd.is_some());
+            let values = Acknowledgement::all(if is_coded { 0 } else { bits }, cell.tdd.is_some());
             let offered = plan.offer(group, ports, values, true);
-            if bits <= 2 {
+            if !is_coded {
                 offered?;
             }
         }
@@ -219,10 +223,15 @@ fn in_short_tti(
     Ok(Coded { ports: Ports::from_iter([resource]), code, fields, coded_bits, beside: 0 })
 }
 
-/// PUCCH format 2, 2a or 2b, or format 3 for more than two HARQ-ACK bits (§10.1.1).
-fn in_subframe(ue: &UeConfig, resource: usize, fields: [usize; 3]) -> Result<Coded, Refusal> {
+/// PUCCH format 2, 2a or 2b, or format 3 (§10.1.1).
+fn in_subframe(
+    ue: &UeConfig,
+    resource: usize,
+    fields: [usize; 3],
+    is_format3: bool,
+) -> Result<Coded, Refusal> {
     let [harq_ack_bits, _, cqi_bits] = fields;
-    let (coded, most) = if harq_ack_bits <= 2 {
+    let (coded, most) = if !is_format3 {
         let missing = Refusal::Missing("pucch.n2, for which cell.uplink.n_rb_cqi must leave room");
         let ports = Ports::from_iter([ue.pucch.format2.ok_or(missing)?]);
         let ((coded_bits, most), fields) = (uci::SHORT_BLOCK, [0, 0, cqi_bits]);

@@ -17,6 +17,8 @@ use crate::uplink::uci::{self, Code};
 
 /// How often, at most, data passes for an ACK of any one bit when the UE has missed the assignment.
 const FALSE_ACK: f32 = 1e-2;
+/// How likely a UE is taken to have missed a DCI, and so to send another number of bits.
+const MISSED_DCI: f32 = 0.1;
 /// The share of symbols that is taken to be spoilt beyond their noise. HARQ-ACK lies at the end of its
 /// SC-FDMA symbol, where paths beyond the prefix hit hardest.
 const OUTLIERS: f32 = 0.02;
@@ -121,7 +123,7 @@ impl Reader {
     }
 
     /// Weighs the likeliest bits against random data in their place, and erases the region unless that
-    /// is more likely data.
+    /// is more likely data. Of several `regions`, the first is the one that the UE should have used.
     ///
     /// Under data, a likelihood ratio exceeds 1/p with a probability of at most p, and half of all
     /// messages have an ACK in a given bit. A region with under seven coded bits more than its message
@@ -129,23 +131,19 @@ impl Reader {
     pub fn harq_ack(
         &mut self,
         pusch: &Transmission,
-        region: Region,
+        regions: impl Iterator<Item = Region>,
         heard: &mut Heard,
     ) -> Option<Bits> {
-        let (layers, width, axis) =
-            (pusch.layers, pusch.modulation.bits(), Axis::of(pusch.modulation));
-        let indices = || region.places().flat_map(|place| place * layers..(place + 1) * layers);
-        let best = self.likeliest(pusch, region, heard);
-        let evidence = |(index, sent): (usize, Complex32)| {
-            let (symbol, snr) = (heard.symbols[index], heard.snr[index]);
-            let as_data = axis.log_likelihood(symbol.re, snr) + axis.log_likelihood(symbol.im, snr);
-            let ratio = (-snr * (symbol - sent).norm_sqr() - as_data).exp();
-            ((1.0 - OUTLIERS) * ratio + OUTLIERS).ln()
-        };
-        let log_ratio =
-            best.map(|bits| self.mapper.symbols(pusch, region, &bits).map(evidence).sum::<f32>());
+        let (layers, width) = (pusch.layers, pusch.modulation.bits());
+        let weighed = regions.enumerate().map(|(rank, region)| {
+            let (best, log_ratio) = self.weigh(pusch, region, heard).unzip();
+            let prior = -(region.bits as f32) * LN_2 + if rank > 0 { MISSED_DCI.ln() } else { 0.0 };
+            (log_ratio.map_or(f32::MIN, |log_ratio| log_ratio + prior), region, best, log_ratio)
+        });
+        let (_, region, best, log_ratio) =
+            weighed.reduce(|best, next| if next.0 > best.0 { next } else { best })?;
         if log_ratio.is_none_or(|log_ratio| log_ratio > 0.0) {
-            for index in indices() {
+            for index in region.places().flat_map(|place| place * layers..(place + 1) * layers) {
                 heard.snr[index] = 0.0;
                 heard.soft[index * width..][..width].fill(0);
             }
@@ -154,6 +152,23 @@ impl Reader {
         let attainable = (region.entries * layers) as f32 * per_symbol - LN_2;
         let needed = ((region.bits - 1) as f32 * LN_2 - FALSE_ACK.ln()).min(attainable);
         best.filter(|_| log_ratio > Some(needed))
+    }
+
+    /// The likeliest bits in `region`, and their log-likelihood ratio against data.
+    fn weigh(
+        &mut self,
+        pusch: &Transmission,
+        region: Region,
+        heard: &Heard,
+    ) -> Option<(Bits, f32)> {
+        let (axis, bits) = (Axis::of(pusch.modulation), self.likeliest(pusch, region, heard)?);
+        let evidence = |(index, sent): (usize, Complex32)| {
+            let (symbol, snr) = (heard.symbols[index], heard.snr[index]);
+            let as_data = axis.log_likelihood(symbol.re, snr) + axis.log_likelihood(symbol.im, snr);
+            let ratio = (-snr * (symbol - sent).norm_sqr() - as_data).exp();
+            ((1.0 - OUTLIERS) * ratio + OUTLIERS).ln()
+        };
+        Some((bits, self.mapper.symbols(pusch, region, &bits).map(evidence).sum()))
     }
 
     /// `None` if a CRC fails, or HARQ-ACK has overwritten it all.

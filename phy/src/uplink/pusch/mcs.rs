@@ -7,9 +7,6 @@ use crate::time::TtiLength;
 use crate::transport::size::{self, TbsIndex};
 use crate::uplink::{Allocations, Grant, Initial};
 
-/// The highest MCS that names a modulation and a block size.
-pub(super) const LAST_EXPLICIT: usize = 28;
-
 /// A row of Table 8.6.1-1 or, with `has_256qam`, of Table 8.6.1-3.
 pub(super) fn lookup(mcs: usize, has_256qam: bool) -> Option<(Modulation, TbsIndex)> {
     let mcs = u8::try_from(mcs).ok()?;
@@ -37,11 +34,6 @@ pub(super) fn has_no_data(length: TtiLength, grant: &Grant) -> bool {
         && (length != TtiLength::Subframe || grant.rb_count <= 4)
 }
 
-/// Format 0 has no field for it, but tells it by MCS 29 to 31.
-pub(super) fn redundancy_version(length: TtiLength, grant: &Grant) -> usize {
-    if length == TtiLength::Subframe { grant.mcs.saturating_sub(LAST_EXPLICIT) } else { grant.rv }
-}
-
 /// The size of a block that is first sent as `initial` says.
 pub(super) fn block_bits(initial: &Initial, length: TtiLength, has_256qam: bool) -> Option<usize> {
     let Initial { mcs, rb_count, data_symbols, layers, in_uppts, .. } = *initial;
@@ -67,8 +59,8 @@ pub(crate) fn max_block_bits(cell: &CellConfig, ue: &UeConfig) -> usize {
     let largest = |length, layers| {
         // The widest of the highest rows can lack a translation to several layers.
         let counts = Allocations::of_length(cell, ue, length).counts().rev().take(3);
-        let choices =
-            counts.flat_map(|rb_count| (26..=LAST_EXPLICIT).map(move |mcs| (rb_count, mcs)));
+        let choices = counts
+            .flat_map(|rb_count| (26..=Grant::LAST_EXPLICIT_MCS).map(move |mcs| (rb_count, mcs)));
         let size = |(rb_count, mcs)| {
             let first = Initial { layers, ..Initial::new(mcs, rb_count, 2) };
             block_bits(&first, length, ue.spusch.of(length).enable_256qam)

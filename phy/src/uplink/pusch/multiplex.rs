@@ -77,23 +77,7 @@ pub(in crate::uplink) struct Multiplex {
 impl Multiplex {
     pub fn of(pusch: &Transmission, occasion: &Occasion) -> Self {
         let Occasion { harq_ack_bits, ri_bits, cqi_bits, ranks, .. } = *occasion;
-        Self::share(pusch, [harq_ack_bits, ri_bits, cqi_bits], cqi_bits + ranks.below_rank_one)
-    }
-
-    pub fn new(
-        pusch: &Transmission,
-        harq_ack_bits: usize,
-        ri_bits: usize,
-        cqi_bits: usize,
-    ) -> Self {
-        Self::share(pusch, [harq_ack_bits, ri_bits, cqi_bits], cqi_bits)
-    }
-
-    fn share(
-        pusch: &Transmission,
-        [harq_ack_bits, ri_bits, cqi_bits]: [usize; 3],
-        rank_one_cqi_bits: usize,
-    ) -> Self {
+        let rank_one_cqi_bits = cqi_bits + ranks.below_rank_one;
         let (rows, offsets) = (pusch.subcarriers().len(), pusch.offsets);
         let all = rows * pusch.data_symbol_count();
         let cqi_code = if cqi_bits > 11 { Code::Convolutional } else { Code::Block };

@@ -51,7 +51,7 @@ impl Receiver {
         &mut self,
         grid: &Grid,
         (cell, ue): (&CellConfig, &UeConfig),
-        occasion: &Occasion,
+        (occasion, other_sizes): (&Occasion, &[usize]),
         buffer: Option<&mut SoftBuffer>,
     ) -> Result<Report<'_>, Refusal> {
         let pusch = &Transmission::of(cell, ue, occasion)?;
@@ -73,7 +73,7 @@ impl Receiver {
         };
 
         // The RI says how long the CQI is, and so where the data starts.
-        let (harq_ack, ri) = self.demodulate(pusch, &Multiplex::of(pusch, occasion));
+        let (harq_ack, ri) = self.demodulate(pusch, occasion, other_sizes);
         let occasion = &occasion.sized_by(ri);
         let multiplex = Multiplex::of(pusch, occasion);
         let (cqi, data) = self.coded.split_at(multiplex.cqi_entries * pusch.entry_bits());
@@ -113,7 +113,8 @@ impl Receiver {
     fn demodulate(
         &mut self,
         pusch: &Transmission,
-        multiplex: &Multiplex,
+        occasion: &Occasion,
+        other_sizes: &[usize],
     ) -> (Option<Bits>, Option<Bits>) {
         let (bits, count) = (pusch.channel_bits(), pusch.channel_bits() / pusch.modulation.bits());
         let mut heard = Heard {
@@ -124,14 +125,18 @@ impl Receiver {
         modulation::demodulate(self.level, pusch.modulation, heard.symbols, heard.snr, heard.soft);
         gold::descramble(self.level, pusch.c_init, heard.soft);
 
+        let multiplex = &Multiplex::of(pusch, occasion);
         let Multiplex { harq_ack, ri, .. } = *multiplex;
-        if harq_ack.bits + ri.bits > 0 {
+        if harq_ack.bits + ri.bits + other_sizes.len() > 0 {
             self.control.mapper.start(pusch);
         }
-        let harq_ack =
-            (harq_ack.bits > 0).then(|| self.control.harq_ack(pusch, harq_ack, &mut heard));
+        let resized =
+            |&harq_ack_bits| Multiplex::of(pusch, &Occasion { harq_ack_bits, ..*occasion });
+        let regions =
+            [harq_ack].into_iter().chain(other_sizes.iter().map(|bits| resized(bits).harq_ack));
+        let harq_ack = self.control.harq_ack(pusch, regions.filter(|one| one.bits > 0), &mut heard);
         let ri = (ri.bits > 0).then(|| self.control.ri(pusch, ri, &heard));
         interleaver::deinterleave(pusch, multiplex, heard.soft, &mut self.coded[..bits]);
-        (harq_ack.flatten(), ri.flatten())
+        (harq_ack, ri.flatten())
     }
 }

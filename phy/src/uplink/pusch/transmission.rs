@@ -101,16 +101,20 @@ impl Transmission {
             (this, Modulation::Qpsk, 0)
         } else {
             let initial = match mcs {
-                ..=mcs::LAST_EXPLICIT => Initial { latest_mcs: mcs, ..initial.unwrap_or(this) },
+                ..=Grant::LAST_EXPLICIT_MCS => {
+                    Initial { latest_mcs: mcs, ..initial.unwrap_or(this) }
+                }
                 _ => initial.ok_or(Refusal::NoInitial)?,
             };
-            let has_256qam = settings.enable_256qam && !grant.in_response && sps.is_none();
+            let first_length = initial.length(tti.length());
+            let has_256qam =
+                ue.spusch.of(first_length).enable_256qam && !grant.in_response && sps.is_none();
             let (modulation, _) =
                 mcs::lookup(initial.latest_mcs, has_256qam).ok_or(Refusal::Field)?;
             let repeating = sps.and_then(|sps| sps.uplink?.repeating);
             let data_symbols = repeating.map_or(initial.data_symbols, |rule| rule.data_symbols);
             let block_bits =
-                mcs::block_bits(&Initial { data_symbols, ..initial }, tti.length(), has_256qam);
+                mcs::block_bits(&Initial { data_symbols, ..initial }, first_length, has_256qam);
             (initial, modulation, block_bits.ok_or(Refusal::BlockSize)?)
         };
         let highest = if cell.uplink.enable_64qam { Modulation::Qam256 } else { Modulation::Qam16 };
@@ -161,19 +165,13 @@ impl Transmission {
         self.data_symbol_count() * self.subcarriers().len() * self.entry_bits()
     }
 
-    /// The channel bits that `harq_ack_bits` leave to the block, which decide its code rate.
-    pub fn data_bits(&self, harq_ack_bits: usize) -> usize {
-        let multiplex = Multiplex::new(self, harq_ack_bits, 0, 0);
-        self.channel_bits() - multiplex.harq_ack.entries * self.entry_bits()
-    }
-
     pub(super) fn codeword(&self, multiplex: &Multiplex) -> Codeword {
         Codeword {
             block_bits: self.block_bits,
             modulation: self.modulation,
             layers: self.layers,
             coded_bits: multiplex.data_entries * self.entry_bits(),
-            redundancy_version: mcs::redundancy_version(self.tti.length(), &self.grant),
+            redundancy_version: self.grant.rv,
             soft_buffer_bits: None,
         }
     }

@@ -68,7 +68,7 @@ fn subslot(count: usize) -> Tti {
 }
 
 fn control(count: usize, harq_ack_bits: usize, sr_opportunity: bool) -> Occasion {
-    let channel = Channel::Pucch { resource: 0, sr_opportunity };
+    let channel = Channel::Pucch { resource: 0, sr_opportunity, selection: Default::default() };
     Occasion { harq_ack_bits, ..Occasion::new(subslot(count), 61, channel) }
 }
 

@@ -135,7 +135,7 @@ fn valid_configurations_come_back_through_noise_and_multipath() {
                         .then_some((occasion, pusch))
                 });
                 let Some((occasion, pusch)) = found else { continue };
-                settings.add_uplink_entry(cell, &UplinkEntry(occasion));
+                settings.add_uplink_entry(cell, &UplinkEntry { carrier: 0, occasion });
                 before = pusch.grant;
                 seen.extend([
                     format!(

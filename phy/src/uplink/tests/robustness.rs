@@ -107,7 +107,11 @@ fn any_grant_is_refused_or_can_be_sent_and_received() {
                 assert_eq!(report.harq_ack.unwrap_or_default(), harq_ack, "{pusch:?}");
                 assert!(report.payload.is_none_or(|found| found == payload), "{pusch:?}");
                 (sent, decoded) = (sent + 1, decoded + usize::from(report.crc_ok()));
-                let rate = (pusch.block_bits + 24) as f32 / pusch.data_bits(harq_ack.len()) as f32;
+                let rate = (pusch.block_bits + 24) as f32
+                    / pusch.data_bits_in(&Occasion {
+                        harq_ack_bits: harq_ack.len(),
+                        ..Occasion::new(pusch.tti, 0, Channel::Prach)
+                    }) as f32;
                 assert!(report.crc_ok() || rate > 0.7, "{rate}: {pusch:?}");
             }
         }
@@ -147,7 +151,10 @@ fn recorded_occasions_come_back_from_their_entries() {
     let occasions =
         [control(2, 2, true), data(9, 1, first), Occasion { channel, ..data(10, 0, again) }];
     occasions.iter().for_each(|occasion| {
-        settings.add_uplink_entry(&cell, &crate::station::UplinkEntry(*occasion))
+        settings.add_uplink_entry(
+            &cell,
+            &crate::station::UplinkEntry { carrier: 0, occasion: *occasion },
+        )
     });
     let read =
         Scenario::new(&toml::from_str(&toml::to_string(&settings).unwrap()).unwrap()).unwrap();

@@ -48,7 +48,7 @@ fn pusch(tti: Tti, rb_count: usize) -> Sending {
 }
 
 fn pucch(tti: Tti, bits: usize, sr_opportunity: bool) -> Sending {
-    let channel = Channel::Pucch { resource: 0, sr_opportunity };
+    let channel = Channel::Pucch { resource: 0, sr_opportunity, selection: Default::default() };
     Sending::new(0, Occasion { harq_ack_bits: bits, ..Occasion::new(tti, RNTI, channel) })
 }
 

@@ -25,7 +25,16 @@ fn adaptation(scenario: &Scenario) -> Adaptation {
 }
 
 fn result(outcome: Outcome, length: TtiLength, limited: bool) -> Feedback {
-    Feedback { ue: 0, direction: Downlink, length, outcome, first: true, limited, snr_db: None }
+    Feedback {
+        carrier: 0,
+        ue: 0,
+        direction: Downlink,
+        length,
+        outcome,
+        first: true,
+        limited,
+        snr_db: None,
+    }
 }
 
 fn report(scenario: &Scenario, tti: Tti, ri: &str, cqi_and_pmi: &str) -> ChannelReport {

@@ -6,12 +6,7 @@ use crate::prb::PrbSet;
 use crate::time::Tti;
 
 /// A ring over subslots. Each place remembers which one it stands for, so none needs clearing.
-pub(super) struct Bookings(Box<[(u64, PrbSet)]>);
-
-fn subslots(tti: Tti) -> Range<u64> {
-    let each = 6 / tti.length().per_subframe() as u64;
-    tti.count() * each..(tti.count() + 1) * each
-}
+pub(in crate::station) struct Bookings(Box<[(u64, PrbSet)]>);
 
 impl Bookings {
     /// For bookings that lie at most `subslots` apart.
@@ -21,11 +16,11 @@ impl Bookings {
 
     /// The PRBs that are taken in any part of `tti`.
     pub fn taken(&self, tti: Tti) -> PrbSet {
-        subslots(tti).fold(PrbSet::EMPTY, |taken, subslot| taken | self.in_subslot(subslot))
+        tti.subslots().fold(PrbSet::EMPTY, |taken, subslot| taken | self.in_subslot(subslot))
     }
 
     pub fn book(&mut self, tti: Tti, prbs: Range<usize>) {
-        for subslot in subslots(tti) {
+        for subslot in tti.subslots() {
             self.0[self.place(subslot)] =
                 (subslot, self.in_subslot(subslot) | PrbSet::range(prbs.clone()));
         }

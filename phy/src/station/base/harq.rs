@@ -1,0 +1,157 @@
+//! The base station's view of one UE's HARQ processes, in one direction of one carrier
+//! (TS 36.321 §5.3.2, §5.4.2).
+
+use std::ops::{Index, Range};
+
+use crate::station::Outcome;
+use crate::time::{Tti, TtiLength};
+
+/// A block is given up after this many transmissions that reached the other end,
+const MAX_TRANSMISSIONS: usize = 4;
+/// or after this many attempts in all.
+const MAX_ATTEMPTS: usize = 8;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(in crate::station) enum State {
+    #[default]
+    Idle,
+    InFlight,
+    /// To be sent again.
+    Due,
+}
+
+/// One process. `T` is what a retransmission must know of its block.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::station) struct Process<T> {
+    pub state: State,
+    /// The first downlink TTI, of the length of its last DCI, that may use it again.
+    ready: Option<Tti>,
+    pub ndi: bool,
+    pub block: Option<T>,
+    pub attempts: usize,
+    /// How many attempts the UE is known to have acted on.
+    pub heard: usize,
+    /// What became of the last one.
+    pub outcome: Outcome,
+    /// Where the last attempt was, until its round trip has been reported.
+    sent: Option<Tti>,
+    /// The block was smaller than the channel allowed, for want of data.
+    pub limited: bool,
+}
+
+impl<T> Process<T> {
+    /// An attempt whose DCI was missed does not use up a redundancy version.
+    pub fn redundancy_version(&self) -> usize {
+        [0, 2, 3, 1][self.heard % 4]
+    }
+
+    /// The downlink TTI length of its last attempt.
+    pub fn length(&self) -> Option<TtiLength> {
+        self.ready.map(Tti::length)
+    }
+
+    /// A TTI of another length need not wait out the round trip of the last.
+    pub fn is(&self, state: State, tti: Tti) -> bool {
+        let waits = |ready: Tti| ready.length() == tti.length() && ready.count() > tti.count();
+        self.state == state && !self.ready.is_some_and(waits)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(in crate::station) struct Harq<T>(Box<[Process<T>]>);
+
+impl<T: Copy> Harq<T> {
+    pub fn new(count: usize) -> Self {
+        let idle = Process {
+            state: State::Idle,
+            ready: None,
+            ndi: false,
+            block: None,
+            attempts: 0,
+            heard: 0,
+            outcome: Outcome::Ack,
+            sent: None,
+            limited: false,
+        };
+        Self(vec![idle; count].into())
+    }
+
+    pub fn numbers(&self) -> Range<usize> {
+        0..self.0.len()
+    }
+
+    /// Of the first `count` processes that `suit`, the one that has been ready for longest.
+    pub fn oldest(&self, count: usize, suit: impl Fn(&Process<T>) -> bool) -> Option<usize> {
+        let since = |&index: &usize| self[index].ready.map(|tti| tti.subslots().start);
+        self.numbers().take(count).filter(|&index| suit(&self[index])).min_by_key(since)
+    }
+
+    /// Process `index` as its next attempt will leave it: with the same block, or started afresh.
+    pub fn next_attempt(&self, index: usize) -> Process<T> {
+        let process = self[index];
+        match process.state {
+            // A UE that never heard of the last block must still see a toggle against the one before.
+            State::Idle => {
+                let ndi = process.ndi ^ (process.heard > 0);
+                Process { ndi, block: None, attempts: 1, heard: 0, limited: false, ..process }
+            }
+            _ => Process { attempts: process.attempts + 1, ..process },
+        }
+    }
+
+    /// Notes an attempt that downlink `tti` has called for.
+    pub fn send(&mut self, index: usize, block: T, tti: Tti, limited: bool) {
+        let attempt = self.next_attempt(index);
+        self.0[index] = Process {
+            state: State::InFlight,
+            block: Some(block),
+            ready: Some(tti),
+            sent: Some(tti),
+            limited: attempt.limited || limited,
+            ..attempt
+        };
+    }
+
+    /// Takes what became of the last attempt. The process may be used again from `ready` on.
+    /// Returns whether its block has been given up.
+    pub fn conclude(&mut self, index: usize, outcome: Outcome, ready: Tti) -> bool {
+        let process = &mut self.0[index];
+        process.heard += usize::from(matches!(outcome, Outcome::Ack | Outcome::Nack));
+        let spent = process.heard >= MAX_TRANSMISSIONS || process.attempts >= MAX_ATTEMPTS;
+        process.state = if outcome == Outcome::Ack || spent { State::Idle } else { State::Due };
+        (process.outcome, process.ready) = (outcome, Some(ready));
+        spent && outcome != Outcome::Ack
+    }
+
+    pub fn give_up(&mut self, index: usize) {
+        self.0[index].state = State::Idle;
+    }
+
+    /// Takes every attempt in flight to have been missed.
+    pub fn abandon(&mut self) {
+        for index in self.numbers() {
+            if let Process { state: State::InFlight, ready: Some(ready), .. } = self[index] {
+                self.conclude(index, Outcome::Silence, ready);
+            }
+            self.0[index].sent = None;
+        }
+    }
+
+    /// The attempts for which `tti` is the first chance of a repeat at the same length.
+    pub fn completed_round_trips(&mut self, tti: Tti) -> impl Iterator<Item = Tti> {
+        let usable = move |process: &&mut Process<T>| {
+            process.state != State::InFlight
+                && process.length() == Some(tti.length())
+                && process.is(process.state, tti)
+        };
+        self.0.iter_mut().filter(usable).filter_map(|process| process.sent.take())
+    }
+}
+
+impl<T> Index<usize> for Harq<T> {
+    type Output = Process<T>;
+
+    fn index(&self, index: usize) -> &Process<T> {
+        &self.0[index]
+    }
+}
