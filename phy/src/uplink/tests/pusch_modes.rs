@@ -283,6 +283,7 @@ fn format_0_carries_its_grant() {
             cyclic_shift: 7,
             ndi: true,
             csi_request: 1,
+            rv: 2,
             ..grant(prbs.len(), 30)
         };
         assert_eq!(Grant::unpack(&grant.pack(layout).unwrap()), Some(grant));
