@@ -7,7 +7,8 @@ use hdrhistogram::Histogram;
 use serde::Serialize;
 use stti_phy::config::Scenario;
 use stti_phy::downlink;
-use stti_phy::station::Event;
+use stti_phy::station::{Event, Feedback, Outcome};
+use stti_phy::time::TtiLength;
 
 use crate::output::rounded;
 
@@ -78,6 +79,11 @@ impl Mean {
         *self = Self { sum: self.sum + value.into(), count: self.count + 1 };
     }
 
+    /// Of the values that were added after `earlier` was copied from it.
+    pub fn since(self, earlier: Self) -> Self {
+        Self { sum: self.sum - earlier.sum, count: self.count - earlier.count }
+    }
+
     pub fn rounded(self, decimals: i32) -> Option<f64> {
         (self.count > 0).then(|| rounded(self.sum / self.count as f64, decimals))
     }
@@ -98,6 +104,32 @@ pub struct History {
     /// Its latest timing advance in units of T_s, and how many commands have followed the first.
     pub timing_advance: Option<usize>,
     pub timing_commands: u64,
+    /// Of the downlink's HARQ, by [`TtiLength`].
+    round_trips_us: [Mean; 3],
+    /// By direction, the share of first transmissions that were heard and failed.
+    pub error_rates: [Mean; 2],
+    pub power: Power,
+}
+
+/// The levels of a UE with power control, on its primary carrier.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Power {
+    /// Of its PUSCH, of any length.
+    pub sent_dbm: Mean,
+    pub path_loss_db: Mean,
+    /// By how much it has arrived above its target.
+    pub pusch_error_db: Mean,
+    pub pucch_error_db: Mean,
+    /// The latest report.
+    pub headroom_db: Option<i8>,
+}
+
+impl History {
+    /// For each TTI length that has carried a block, the shortest first.
+    pub fn round_trips_us(&self) -> impl Iterator<Item = (TtiLength, f64)> {
+        let lengths = [TtiLength::Subslot, TtiLength::Slot, TtiLength::Subframe];
+        zip(lengths, self.round_trips_us).filter_map(|(length, us)| Some((length, us.rounded(1)?)))
+    }
 }
 
 pub struct Journal {
@@ -105,8 +137,6 @@ pub struct Journal {
     pub ues: Vec<History>,
     /// How often a UE has locked to the cell.
     pub locks: usize,
-    /// Of the downlink's HARQ.
-    pub round_trip_us: Mean,
     turnaround_ns: Histogram<u64>,
     first_subframe: u64,
     sample_us: f64,
@@ -126,7 +156,6 @@ impl Journal {
         Self {
             ues: ues.collect(),
             locks: 0,
-            round_trip_us: Mean::default(),
             turnaround_ns: Histogram::new_with_bounds(1, 10_000_000_000, 3)
                 .expect("the bounds are valid"),
             first_subframe: scenario.cell().first_subframe().0,
@@ -157,8 +186,30 @@ impl Journal {
                 ue.timing_advance = Some(advance);
                 ue.timing_commands += u64::from(!initial);
             }
-            Event::RoundTrip { samples, .. } => {
-                self.round_trip_us.add(samples as f64 * self.sample_us)
+            Event::RoundTrip { rnti, length, samples, .. } => {
+                let us = samples as f64 * self.sample_us;
+                self.ue(rnti).round_trips_us[length as usize].add(us)
+            }
+            Event::Concluded(Feedback {
+                ue,
+                direction,
+                outcome: outcome @ (Outcome::Ack | Outcome::Nack),
+                first: true,
+                ..
+            }) => self.ues[ue].error_rates[direction as usize].add(outcome == Outcome::Nack),
+            Event::Departure(sent) if sent.carrier == 0 && sent.channel.ends_with("pusch") => {
+                let power = &mut self.ue(sent.rnti).power;
+                power.sent_dbm.add(sent.power_dbm);
+                power.path_loss_db.add(sent.path_loss_db);
+            }
+            Event::Arrival(heard) if heard.carrier == 0 => {
+                let Power { pusch_error_db, pucch_error_db, .. } = &mut self.ue(heard.rnti).power;
+                let is_shared = heard.channel.ends_with("pusch");
+                let error_db = if is_shared { pusch_error_db } else { pucch_error_db };
+                error_db.add(heard.power_dbm - heard.target_dbm);
+            }
+            Event::Headroom { rnti, report, .. } => {
+                self.ue(rnti).power.headroom_db = report.shared[0].map(|margin| margin.db)
             }
             Event::Acknowledged => {
                 self.turnaround_ns.saturating_record(handed.elapsed().as_nanos() as u64)
@@ -167,16 +218,23 @@ impl Journal {
         }
     }
 
-    /// Adds what another station of the same run has booked.
+    /// Adds what the summary needs of another station of the same run.
     pub fn join(&mut self, other: &Self) {
         for (ue, more) in zip(&mut self.ues, &other.ues) {
             ue.connected_ms = ue.connected_ms.or(more.connected_ms);
             ue.timing_advance = ue.timing_advance.or(more.timing_advance);
             ue.timing_commands += more.timing_commands;
+            for (mean, more) in zip(&mut ue.round_trips_us, more.round_trips_us) {
+                *mean = [*mean, more].into_iter().sum();
+            }
         }
         self.locks += other.locks;
-        self.round_trip_us = [self.round_trip_us, other.round_trip_us].into_iter().sum();
         self.turnaround_ns += &other.turnaround_ns;
+    }
+
+    /// The mean over all downlink blocks.
+    pub fn round_trip_us(&self) -> Option<f64> {
+        self.ues.iter().flat_map(|ue| ue.round_trips_us).sum::<Mean>().rounded(1)
     }
 
     pub fn turnaround(&self) -> Turnaround {

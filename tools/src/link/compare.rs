@@ -147,7 +147,7 @@ fn measure(
             downlink: most[0].throughput_bps,
             uplink: most[1].throughput_bps,
         },
-        harq_rtt_us: ledger.journal.round_trip_us.rounded(1),
+        harq_rtt_us: ledger.journal.round_trip_us(),
         late: simulation.late(),
         losses: simulation.losses.clone(),
         dropped_keys,

@@ -145,6 +145,9 @@ impl Ledger {
                 let now_us = self.now_us;
                 self.flow(block.rnti, sends.opposite()).deliver(block, payload, now_us)
             }
+            Event::GivenUp { block, direction, .. } => {
+                self.flow(block.rnti, direction).settle(block, None)
+            }
             Event::Connected { rnti, .. } => {
                 let flows = &mut self.flows[self.journal.index(rnti)];
                 flows.iter_mut().filter_map(|flow| flow.queue.as_mut()).for_each(Queue::open);

@@ -15,7 +15,7 @@ pub struct Load {
     #[arg(long, value_name = "MODEL", value_parser = both_ways(model))]
     traffic: Option<[TrafficModel; 2]>,
 
-    /// [default: 100]
+    /// The size of a packet [default: 100]
     #[arg(long, value_name = "BYTES", value_parser = both_ways(packet_size))]
     packet_size: Option<[usize; 2]>,
 

@@ -41,7 +41,7 @@ pub struct Arguments {
     scenario: Option<PathBuf>,
 
     /// Air time, such as 500ms [default: 2s; with --compare, 1s]
-    #[arg(long, default_value = "2s", default_value_if("compare", "true", "1s"), hide_default_value = true, value_parser = quantity::subframes)]
+    #[arg(long, value_name = "TIME", default_value = "2s", default_value_if("compare", "true", "1s"), hide_default_value = true, value_parser = quantity::subframes)]
     duration: usize,
 
     /// Chooses the data, the packets' times, the losses, the noise, the fading and each UE's oscillator and start

@@ -1,5 +1,6 @@
 //! The result of a link, as JSON and for people.
 
+use std::collections::BTreeMap;
 use std::iter::zip;
 
 use serde::Serialize;
@@ -56,6 +57,8 @@ struct UeSummary {
     connected_ms: Option<u64>,
     timing_advance_ts: Option<usize>,
     timing_commands: u64,
+    /// By TTI length.
+    harq_rtt_us: BTreeMap<String, f64>,
     downlink: Carried,
     uplink: Carried,
 }
@@ -141,7 +144,7 @@ pub fn print(run: &Run<'_>, output: &mut Output) {
     let summary = Summary {
         downlink: total[0],
         uplink: total[1],
-        harq_rtt_us: ledger.journal.round_trip_us.rounded(1),
+        harq_rtt_us: ledger.journal.round_trip_us(),
         ue_turnaround_us: ledger.journal.turnaround(),
         late: run.late,
         losses: run.losses,
@@ -176,6 +179,11 @@ fn print_ue(
         let traffic = load::describe(flows.each_ref().map(|flow| flow.traffic));
         output.line(format_args!("  Traffic: {traffic}"));
     }
+    let round_trips: Vec<_> =
+        history.round_trips_us().map(|(tti, us)| format!("{:.2} ms on {tti}s", us / 1e3)).collect();
+    if round_trips.len() > 1 || (ledger.flows.len() > 1 && !round_trips.is_empty()) {
+        output.line(format_args!("  HARQ round trip: {}", round_trips.join(", ")));
+    }
     let [downlink, uplink] =
         flows.each_ref().map(|flow| Carried::of([flow].into_iter(), subframes));
     let summary = UeSummary {
@@ -185,6 +193,7 @@ fn print_ue(
         connected_ms: history.connected_ms,
         timing_advance_ts: history.timing_advance,
         timing_commands: history.timing_commands,
+        harq_rtt_us: history.round_trips_us().map(|(tti, us)| (tti.to_string(), us)).collect(),
         downlink,
         uplink,
     };

@@ -47,10 +47,6 @@ impl<'a> Simulation<'a> {
         traffic: &[[Traffic; 2]],
     ) -> Result<Self> {
         let (scenario, Arguments { conditions, seed, .. }) = (&file.scenario, arguments);
-        anyhow::ensure!(
-            scenario.carriers() == 1,
-            "scell: valid, but not implemented yet in a link"
-        );
         let enb = file.blame(Enb::new(level, scenario))?;
         let ue = |index| file.blame(Ue::new(level, scenario, index));
         let medium = |carrier| Medium::new(level, &conditions.air(scenario, carrier, *seed));
@@ -144,8 +140,8 @@ impl<'a> Simulation<'a> {
             result: Ok(()),
         };
         match place {
-            Place::Base => self.enb.process(received[0], &mut host),
-            Place::Terminal(index) => self.ues[index].process(received[0], &mut host),
+            Place::Base => self.enb.process_carriers(&received, &mut host),
+            Place::Terminal(index) => self.ues[index].process_carriers(&received, &mut host),
         }
         host.result
     }
@@ -187,8 +183,10 @@ impl Host for Surroundings<'_, '_> {
     }
 
     fn event(&mut self, event: Event<'_>) {
-        match (&event, self.recorders.first_mut()) {
-            (Event::Listened(entry), Some(recorder)) => recorder.add(entry),
+        match &event {
+            Event::Listened(entry) if !self.recorders.is_empty() => {
+                self.recorders[entry.carrier()].add(entry)
+            }
             _ => self.ledger.note(self.sends, &event, self.handed),
         }
     }

@@ -1,12 +1,14 @@
 //! `--trace`: each UE's link, interval by interval.
 
+use std::fmt;
+
 use serde::Serialize;
 use stti_phy::config::Scenario;
 
 use super::Arguments;
 use super::ledger::Ledger;
-use crate::journal::History;
-use crate::output::{Output, rounded};
+use crate::journal::{History, Power};
+use crate::output::{Output, rounded, shown};
 
 pub struct Trace<'a> {
     arguments: &'a Arguments,
@@ -29,12 +31,53 @@ struct Interval {
     rnti: u16,
     downlink: Way,
     uplink: Way,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    power: Option<Levels>,
 }
 
 #[derive(Serialize)]
 struct Way {
     snr_db: f64,
     throughput_bps: u64,
+    error_rate: Option<f64>,
+}
+
+/// The means of a [`Power`] over an interval.
+#[derive(Serialize)]
+struct Levels {
+    path_loss_db: Option<f64>,
+    sent_dbm: Option<f64>,
+    pusch_error_db: Option<f64>,
+    pucch_error_db: Option<f64>,
+    headroom_db: Option<i8>,
+}
+
+impl Levels {
+    /// `None` until the UE has sent anything under power control.
+    fn between(earlier: Power, now: Power) -> Option<Self> {
+        (now.sent_dbm.count > 0).then(|| Self {
+            path_loss_db: now.path_loss_db.since(earlier.path_loss_db).rounded(1),
+            sent_dbm: now.sent_dbm.since(earlier.sent_dbm).rounded(1),
+            pusch_error_db: now.pusch_error_db.since(earlier.pusch_error_db).rounded(1),
+            pucch_error_db: now.pucch_error_db.since(earlier.pucch_error_db).rounded(1),
+            headroom_db: now.headroom_db,
+        })
+    }
+}
+
+impl fmt::Display for Interval {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{:>9.3}{:>7}", self.time_s, self.rnti)?;
+        for Way { snr_db, throughput_bps, error_rate } in [&self.downlink, &self.uplink] {
+            let megabits = *throughput_bps as f64 / 1e6;
+            let percent = shown(error_rate.map(|rate| 100.0 * rate), 1);
+            write!(formatter, "{snr_db:>10.1}{megabits:>8.2}{percent:>9}")?;
+        }
+        self.power.as_ref().map_or(Ok(()), |power| {
+            let [sent, error] = [power.sent_dbm, power.pusch_error_db].map(|level| shown(level, 1));
+            write!(formatter, "  PUSCH at {sent} dBm, {error} dB from its target")
+        })
+    }
 }
 
 impl<'a> Trace<'a> {
@@ -44,8 +87,8 @@ impl<'a> Trace<'a> {
         every: usize,
         output: &mut Output,
     ) -> Self {
-        output.line("                 downlink           uplink");
-        output.line("  time, s   RNTI  SNR, dB  Mbit/s  SNR, dB  Mbit/s");
+        output.line("                   downlink                   uplink");
+        output.line("  time, s   RNTI   SNR, dB  Mbit/s  BLER, %   SNR, dB  Mbit/s  BLER, %");
         Self { arguments, every, start: 0, sums: vec![Sums::default(); scenario.ues().len()] }
     }
 
@@ -69,13 +112,16 @@ impl<'a> Trace<'a> {
                 Way {
                     snr_db: rounded(snr_db - loss_db.sum::<f64>() / span.len() as f64, 1),
                     throughput_bps: bits * 1000 / span.len() as u64,
+                    error_rate: now.history.error_rates[way]
+                        .since(earlier.history.error_rates[way])
+                        .rounded(4),
                 }
             });
             let (time_s, rnti) = (subframes as f64 / 1e3, now.history.rnti);
-            let [down, up] = [&downlink, &uplink]
-                .map(|way| format!("{:>9.1}{:>8.2}", way.snr_db, way.throughput_bps as f64 / 1e6));
-            output.line(format_args!("{time_s:>9.3}{rnti:>7}{down}{up}"));
-            output.event("interval", &Interval { time_s, rnti, downlink, uplink });
+            let power = Levels::between(earlier.history.power, now.history.power);
+            let interval = Interval { time_s, rnti, downlink, uplink, power };
+            output.line(&interval);
+            output.event("interval", &interval);
             *earlier = now;
         }
         if subframes == *duration {
