@@ -1,5 +1,9 @@
 //! A base station and a UE on a noisy wire, through the public interface.
 
+mod collisions;
+mod power;
+mod script;
+mod timelines;
 mod wire;
 
 use stti_dsp::SimdLevel;
@@ -72,7 +76,7 @@ fn a_replay_does_not_depend_on_how_the_input_is_cut() {
         let mut events = Vec::new();
         let mut note = |event: Event<'_>| events.push(format!("{event:?}"));
         let [first, second] =
-            [0, 1].map(|antenna| link.downlink.samples[antenna][..115 * SUBFRAME].chunks(piece));
+            [0, 1].map(|antenna| link.downlink.samples[0][antenna][..115 * SUBFRAME].chunks(piece));
         first.zip(second).for_each(|(first, second)| monitor.push(&[first, second], &mut note));
         monitor.finish(&mut note);
         (events, monitor.cells())
