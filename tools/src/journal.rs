@@ -108,6 +108,8 @@ pub struct History {
     round_trips_us: [Mean; 3],
     /// By direction, the share of first transmissions that were heard and failed.
     pub error_rates: [Mean; 2],
+    /// The wideband CQI that it has reported of its primary carrier.
+    pub cqi: Mean,
     pub power: Power,
 }
 
@@ -207,6 +209,9 @@ impl Journal {
                 let is_shared = heard.channel.ends_with("pusch");
                 let error_db = if is_shared { pusch_error_db } else { pucch_error_db };
                 error_db.add(heard.power_dbm - heard.target_dbm);
+            }
+            Event::Channel { rnti, report, .. } if report.carrier == 0 => {
+                self.ue(rnti).cqi.add(report.cqi as f64)
             }
             Event::Headroom { rnti, report, .. } => {
                 self.ue(rnti).power.headroom_db = report.shared[0].map(|margin| margin.db)

@@ -32,6 +32,8 @@ struct Interval {
     downlink: Way,
     uplink: Way,
     #[serde(skip_serializing_if = "Option::is_none")]
+    cqi: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     power: Option<Levels>,
 }
 
@@ -73,6 +75,7 @@ impl fmt::Display for Interval {
             let percent = shown(error_rate.map(|rate| 100.0 * rate), 1);
             write!(formatter, "{snr_db:>10.1}{megabits:>8.2}{percent:>9}")?;
         }
+        self.cqi.map_or(Ok(()), |cqi| write!(formatter, "  CQI {cqi:.1}"))?;
         self.power.as_ref().map_or(Ok(()), |power| {
             let [sent, error] = [power.sent_dbm, power.pusch_error_db].map(|level| shown(level, 1));
             write!(formatter, "  PUSCH at {sent} dBm, {error} dB from its target")
@@ -118,8 +121,9 @@ impl<'a> Trace<'a> {
                 }
             });
             let (time_s, rnti) = (subframes as f64 / 1e3, now.history.rnti);
+            let cqi = now.history.cqi.since(earlier.history.cqi).rounded(1);
             let power = Levels::between(earlier.history.power, now.history.power);
-            let interval = Interval { time_s, rnti, downlink, uplink, power };
+            let interval = Interval { time_s, rnti, downlink, uplink, cqi, power };
             output.line(&interval);
             output.event("interval", &interval);
             *earlier = now;
