@@ -1,20 +1,5 @@
-use serde_json::Value;
-
 use crate::common::{self, stti};
-use crate::{Folder, number};
-
-const DIRECTIONS: [&str; 2] = ["downlink", "uplink"];
-
-/// At least `blocks` have arrived each way, and nearly all that were sent; none wrong, twice or late.
-#[track_caller]
-fn assert_delivers(summary: &Value, blocks: f64) {
-    for counts in DIRECTIONS.map(|direction| &summary[direction]) {
-        let delivered = number(&counts["delivered"]);
-        assert!(delivered >= blocks && delivered >= 0.95 * number(&counts["sent"]), "{summary}");
-        assert!(counts["corrupt"] == 0 && counts["duplicates"] == 0, "{summary}");
-    }
-    assert!(summary["late"].is_null() || summary["late"] == 0, "{summary}");
-}
+use crate::{DIRECTIONS, Folder, assert_delivers, number};
 
 #[test]
 fn the_built_in_link_fills_a_clean_channel() {

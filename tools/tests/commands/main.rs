@@ -4,6 +4,7 @@
 mod common;
 
 mod link;
+mod procedures;
 mod refusals;
 mod replay;
 mod timing;
@@ -46,4 +47,17 @@ impl Run {
 
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}
+
+const DIRECTIONS: [&str; 2] = ["downlink", "uplink"];
+
+/// At least `blocks` have arrived each way, and nearly all that were sent; none wrong, twice or late.
+#[track_caller]
+fn assert_delivers(summary: &Value, blocks: f64) {
+    for counts in DIRECTIONS.map(|direction| &summary[direction]) {
+        let delivered = number(&counts["delivered"]);
+        assert!(delivered >= blocks && delivered >= 0.95 * number(&counts["sent"]), "{summary}");
+        assert!(counts["corrupt"] == 0 && counts["duplicates"] == 0, "{summary}");
+    }
+    assert!(summary["late"].is_null() || summary["late"] == 0, "{summary}");
 }

@@ -78,9 +78,10 @@ fn a_bad_entry_is_refused() {
 
 #[test]
 fn what_is_not_built_is_refused_by_name() {
-    let folder =
-        Folder::new("cell = { id = 1, n_rb = 25 }\nue = [{ rnti = 61, dl_tti = 'subframe' }]");
-    assert_refused(folder.stti("link scenario.toml"), &["ue[0].dl_tti", "not implemented"]);
+    let folder = Folder::new(
+        "cell = { id = 1, n_rb = 25, ports = 2 }\nue = [{ rnti = 61, dl_tti = 'subframe', tm = 4 }]",
+    );
+    assert_refused(folder.stti("link scenario.toml"), &["ue[0].tm", "not implemented"]);
     assert_refused(folder.stti("link --realtime --record run"), &["--realtime", "--record"]);
     assert_refused(folder.stti("decode x --pcap y"), &["--pcap", "not implemented"]);
 }

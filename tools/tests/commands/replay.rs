@@ -57,6 +57,24 @@ fn scheduled_uplink_decodes_with_the_scenario_written_for_it() {
 }
 
 #[test]
+fn each_carrier_is_generated_and_decoded_by_itself() {
+    let folder = Folder::new(
+        "cell = { id = 4, n_rb = 15, subframes = 10 }\nscell = [{ id = 9, n_rb = 25 }]\nue = [{ rnti = 9, dl_tti = 'slot' }]",
+    );
+    for (carrier, id) in [4, 9].into_iter().enumerate() {
+        folder.stti(&format!("generate scenario.toml -o down --carrier {carrier}")).ok();
+        folder.stti(&format!("generate scenario.toml -o up --carrier {carrier} --uplink")).ok();
+        let down =
+            folder.stti(&format!("decode down --config scenario.toml --carrier {carrier} --json"));
+        let up = folder.stti("decode up --config up.toml --uplink --json");
+        assert_eq!(down.events("cell")[0]["cell_id"], id);
+        for blocks in [down.ok().events("downlink"), up.ok().events("uplink")] {
+            assert!(blocks.len() == 20 && blocks.iter().all(|block| block["crc_ok"] == true));
+        }
+    }
+}
+
+#[test]
 fn power_ratios_and_tdd_configurations_are_found_from_the_signal() {
     for (configuration, special, p_a, p_b) in [
         (0, 1, -6.0, 0),

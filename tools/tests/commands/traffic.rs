@@ -1,10 +1,9 @@
 //! Packets and their latency, and the air as it changes.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::{Folder, number};
+use crate::{DIRECTIONS, Folder, number};
 
-const DIRECTIONS: [&str; 2] = ["downlink", "uplink"];
 const SYMBOL_US: f64 = 1e3 / 14.0;
 
 fn narrow(ue: &str) -> Folder {
@@ -129,4 +128,81 @@ fn a_ue_that_never_connects_fails_the_run() {
         "{}",
         run.stderr
     );
+}
+
+#[test]
+fn the_same_packets_arrive_sooner_at_each_shorter_timing() {
+    let run = narrow("dl_tti = 'subslot', allocation_type = 2")
+        .stti("link scenario.toml --compare --snr 20 --duration 250ms --packet-size 20 --json")
+        .ok();
+    let columns = run.events("compare");
+    let timings = columns.iter().map(|it| json!([it["tti"], it["processing"]]));
+    let expected = [("subframe", "n+4"), ("subframe", "n+3"), ("slot", "n+4"), ("subslot", "n+4")];
+    assert_eq!(Vec::from_iter(timings), expected.map(|timing| json!(timing)));
+    for (column, round_trip_us) in columns.iter().zip([8000.0, 6000.0, 4000.0, 1333.3]) {
+        // Subslots have two or three symbols, so a few packets do not meet the mean exactly.
+        let error_us = number(&column["harq_rtt_us"]) - round_trip_us;
+        assert!(error_us.abs() < SYMBOL_US / 4.0, "{column}");
+    }
+    for direction in DIRECTIONS {
+        let medians = columns.iter().map(|column| latency_us(&column[direction], "p50"));
+        assert!(medians.is_sorted_by(|a, b| a > b), "{direction}: {columns:?}");
+        let most_bps = columns.iter().map(|it| number(&it["full_buffer_bps"][direction]));
+        assert!(most_bps.fold(f64::MAX, f64::min) > 1e6, "{direction}: {columns:?}");
+    }
+    assert_eq!(columns[0]["dropped_keys"], json!(["ue[0].allocation_type"]));
+}
+
+#[test]
+fn a_comparison_in_tdd_leaves_out_subslots() {
+    let cell = "id = 3, n_rb = 15, duplex = 'tdd', tdd_config = 1, special_subframe = 4";
+    let run = Folder::new(&format!("cell = {{ {cell} }}\nue = [{{ rnti = 70, dl_tti = 'slot' }}]"))
+        .stti("link scenario.toml --compare --traffic full --duration 120ms")
+        .ok();
+    assert!(run.stdout.contains("1 ms n+3") && !run.stdout.contains("subslot"), "{}", run.stdout);
+    assert!(run.stderr.contains("left out subslot n+4"), "{}", run.stderr);
+}
+
+#[test]
+fn the_power_loop_settles_after_a_step_in_loss() {
+    for length in ["subslot", "slot", "subframe"] {
+        // The UE cannot see a loss in the uplink alone, so only the commands can make up for it.
+        let flags = "--loss-step 10dB@200ms:uplink --duration 400ms --trace 20ms";
+        let intervals = narrow(&format!("dl_tti = '{length}', power = {{}}"))
+            .stti(&format!("link scenario.toml {flags} --json"))
+            .ok()
+            .events("interval");
+        let [before, after] = [9, 19].map(|index| &intervals[index]["power"]);
+        for power in [before, after] {
+            assert!(number(&power["pusch_error_db"]).abs() < 1.0, "{length}: {power}");
+        }
+        let rise_db = number(&after["sent_dbm"]) - number(&before["sent_dbm"]);
+        assert!((rise_db - 10.0).abs() < 2.0, "{length}: {before} {after}");
+    }
+}
+
+#[test]
+fn the_reported_cqi_follows_the_noise() {
+    let intervals = narrow("dl_tti = 'subslot', csi = {}")
+        .stti("link scenario.toml --snr-ramp 16:0 --duration 300ms --trace 75ms --json")
+        .ok()
+        .events("interval");
+    let reported = Vec::from_iter(intervals.iter().map(|interval| number(&interval["cqi"])));
+    assert!(reported.len() == 4 && reported.is_sorted_by(|a, b| *a > b + 1.0), "{reported:?}");
+}
+
+#[test]
+fn link_adaptation_holds_its_error_rate_over_a_ramp() {
+    for ramp in ["14:2", "2:14"] {
+        let intervals = narrow("dl_tti = 'subslot'")
+            .stti(&format!(
+                "link scenario.toml --snr-ramp {ramp} --duration 1s --trace 200ms --json"
+            ))
+            .ok()
+            .events("interval");
+        for interval in &intervals[1..] {
+            let rates = DIRECTIONS.map(|direction| number(&interval[direction]["error_rate"]));
+            assert!(rates.iter().all(|rate| (rate - 0.1).abs() < 0.04), "{interval}");
+        }
+    }
 }
