@@ -8,6 +8,9 @@ use crate::script::{Step, assign, assign_long, grant, grant_long, play, play_in}
 /// Slot 1 of subframe 2 answers subslots 3 to 5 of subframe 1.
 const THREE_TO_ONE: &str = "dl_tti = 'subslot'\nul_tti = 'slot'";
 const DYNAMIC: &str = "feedback = { short_codebook = 'dynamic', long_codebook = 'dynamic' }";
+/// Only without format 4 does a grant's DAI set the size of a codebook.
+const FORMAT_3: &str =
+    "dl_tti = 'slot'\nfeedback.long_codebook = 'dynamic'\nspucch.set = [{ n3 = 20 }]";
 const SHORTENED: &str = "dl_tti = 'subframe'\nprocessing = 'n+3'";
 const MIXED: &str = "dl_tti = 'slot'\nsubframe_share = 0\nlegacy_processing = 'n+3'";
 
@@ -71,18 +74,32 @@ fn a_dynamic_codebook_counts_over_carriers_and_then_time() {
 #[test]
 fn in_tdd_the_dai_orders_the_bits_and_a_grants_dai_sizes_them() {
     // Slot 15 answers slots 8 to 11 (Table 10.1.3.1-1C), and is granted in the last (Table 8-2m).
-    let ue = "dl_tti = 'slot'\nfeedback.long_codebook = 'dynamic'";
     let steps = [assign(4, 0), assign(5, 0).failing(), assign(5, 3), grant(5, 3)];
-    let stage = play_in(&tdd(2), ue, &steps[..3]);
+    let stage = play_in(&tdd(2), FORMAT_3, &steps[..3]);
     assert_eq!(stage.log().fields(Downlink, "dai"), [0, 1, 2].map(Some));
     stage.assert_spucch(7, 1, "1010");
     assert_eq!(stage.log().outcomes(Downlink)[0], [Ack, Nack, Ack]);
 
-    let stage =
-        play_in(&tdd(2), ue, &[steps[0].clone().missed(), steps[3].clone(), steps[2].clone()]);
+    let stage = play_in(
+        &tdd(2),
+        FORMAT_3,
+        &[steps[0].clone().missed(), steps[3].clone(), steps[2].clone()],
+    );
     assert_eq!(stage.log().fields(Uplink, "dai"), [Some(1)]);
+    stage.assert_spusch(7, 1, "01");
     assert_eq!(stage.log().outcomes(Downlink)[0], [Nack, Ack]);
     assert_eq!(stage.log().deliveries(Uplink), [1]);
+}
+
+#[test]
+fn a_grants_dai_adds_nacks_for_missed_assignments_unless_a_pucch_would_carry_them() {
+    let steps = [assign(4, 0).missed(), assign(5, 0).missed(), grant(5, 3)];
+    for (simultaneous, bits, outcome) in [(false, "00", Nack), (true, "", Silence)] {
+        let ue = format!("{FORMAT_3}\nfeedback.simultaneous = {simultaneous}");
+        let stage = play_in(&tdd(2), &ue, &steps);
+        stage.assert_spusch(7, 1, bits);
+        assert_eq!(stage.log().outcomes(Downlink)[0], [outcome; 2]);
+    }
 }
 
 #[test]
