@@ -36,6 +36,8 @@ pub(crate) struct Assignment {
     pub implicit: usize,
     /// It is semi-persistent, and has no DCI.
     pub configured: bool,
+    /// At the base station: an activation, a release or an empty occasion, which has no HARQ process.
+    pub blockless: bool,
     /// At the UE the result, and at the base station what has been heard of that.
     pub ack: Option<bool>,
 }
@@ -55,6 +57,7 @@ impl Assignment {
             resource: None,
             implicit: 0,
             configured: false,
+            blockless: false,
             ack: None,
         })
     }
@@ -86,7 +89,7 @@ pub(crate) struct Scheduled {
     pub timeline: Timeline,
     pub tti: Tti,
     pub grant: Grant,
-    /// The TTI of its DCI. A non-adaptive retransmission has none.
+    /// The TTI of its DCI. A non-adaptive retransmission and an occasion have none.
     pub granted_in: Option<Tti>,
     /// The block's first transmission, if this is a later one.
     pub initial: Option<Initial>,
@@ -110,6 +113,11 @@ impl Scheduled {
         let csi_request = if index == 0 { grant.csi_request } else { 0 };
         let (grant, granted_in) = (Grant { harq, csi_request, ..grant }, Some(granted_in));
         Self { carrier, timeline, tti, grant, granted_in, initial: None, skipped: false }
+    }
+
+    /// The PUSCH of a configured grant, on the primary carrier.
+    pub fn configured(timeline: Timeline, tti: Tti, grant: Grant) -> Self {
+        Self { carrier: 0, timeline, tti, grant, granted_in: None, initial: None, skipped: false }
     }
 
     pub fn occasion(&self, rnti: u16) -> Occasion {
@@ -252,6 +260,14 @@ impl Agenda {
         let grants =
             |one: &Scheduled| is_other(one.carrier, one.timeline) && one.granted_in == Some(tti);
         self.assignments.iter().any(assigns) || self.grants.iter().any(grants)
+    }
+
+    /// Whether a PDSCH of its length has `tti` of `carrier`, or will end after it.
+    pub fn is_assigned(&self, carrier: usize, tti: Tti) -> bool {
+        self.assignments.iter().any(|one| {
+            (one.carrier, one.last.length()) == (carrier, tti.length())
+                && one.last.count() >= tti.count()
+        })
     }
 
     pub fn pusch(&self, carrier: usize, tti: Tti) -> Option<&Scheduled> {

@@ -38,6 +38,8 @@ pub(crate) struct Composition {
     pub pucch: Option<Occasion>,
     /// The PUCCH is sent only for a positive SR.
     pub needs_request: bool,
+    /// It answers only semi-persistent occasions.
+    persistent: bool,
     pub codebook: Codebook,
 }
 
@@ -45,7 +47,8 @@ impl Composition {
     /// The PUCCH, on the `carrier` of its group.
     pub fn control(&self, carrier: usize) -> Option<Sending> {
         let (answers, beside_block) = (self.codebook.answers(), !self.puschs.is_empty());
-        Some(Sending { answers, beside_block, ..Sending::new(carrier, self.pucch?) })
+        let persistent = self.persistent;
+        Some(Sending { answers, beside_block, persistent, ..Sending::new(carrier, self.pucch?) })
     }
 }
 
@@ -111,6 +114,7 @@ impl<'a> Composer<'a> {
             composition.pucch =
                 Some(Occasion { harq_ack_bits, ..Occasion::new(tti, ue.rnti, channel) });
             composition.needs_request = own.is_empty();
+            composition.persistent = !own.is_empty() && own.iter().all(|(_, one)| one.configured);
         }
         composition
     }

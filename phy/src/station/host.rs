@@ -164,6 +164,16 @@ pub enum Event<'a> {
         /// What that says.
         report: crate::Headroom,
     },
+    /// The base station's view of a UE's semi-persistent scheduling has changed.
+    #[non_exhaustive]
+    Persistence {
+        /// The UE.
+        rnti: u16,
+        /// Which way its occasions go.
+        direction: Direction,
+        /// What it is now.
+        state: super::Persistence,
+    },
     /// The UE has just handed over the samples that carry a HARQ-ACK.
     Acknowledged,
     /// The base station has reached the first TTI in which it could repeat a downlink block.

@@ -13,7 +13,7 @@ mod ue;
 pub use enb::Enb;
 pub use generator::{DownlinkGenerator, scheduled_uplink};
 pub use host::{BlockId, Event, Host, Signalling, UplinkEntry};
-pub use planner::{Demand, Offer, Planner, Request, UeStatus, Via};
+pub use planner::{Demand, Offer, Persistence, Planner, Request, UeStatus, Via};
 pub use scheduler::{Feedback, Outcome, RoundRobin, Scheduler};
 pub use ue::{Offsets, Ue};
 

@@ -4,6 +4,7 @@ mod collisions;
 mod power;
 mod script;
 mod timelines;
+mod persistent;
 mod wire;
 
 use stti_dsp::SimdLevel;

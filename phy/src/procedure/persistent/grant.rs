@@ -1,5 +1,7 @@
 //! The PUSCH of each occasion (TS 36.213 §8.0, §8.6.1; TS 36.211 §5.3.4, §5.5.2.1).
 
+use std::ops::Range;
+
 use super::{Persistent, Recurrence, Schedule};
 use crate::time::{Tti, TtiLength};
 use crate::uplink::Grant;
@@ -61,6 +63,16 @@ pub(crate) struct ConfiguredGrant {
 }
 
 impl ConfiguredGrant {
+    pub fn prbs(&self) -> Range<usize> {
+        self.grant.rb_start..self.grant.rb_start + self.grant.rb_count
+    }
+
+    /// Whether another grant can have `tti` without breaking into repetitions or a shared DMRS.
+    pub fn may_yield(&self, tti: Tti) -> bool {
+        let before = tti.before(1).and_then(|before| self.at(before));
+        self.schedule.transmission(tti) == Some(0) && before.is_none_or(|it| it.dmrs_pattern == 0)
+    }
+
     /// The grant that it stands for in `tti`, if any. Requests hold only for the activation's own PUSCH.
     pub fn at(&self, tti: Tti) -> Option<Grant> {
         let number = self.schedule.transmission(tti)? as usize;

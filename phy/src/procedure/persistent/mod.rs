@@ -9,7 +9,7 @@ use std::ops::Range;
 
 pub(crate) use self::grant::{ConfiguredGrant, Repeating, UplinkSps};
 pub(crate) use self::validation::release;
-use crate::time::Tti;
+use crate::time::{Subframe, Tti};
 
 /// After this many, the frame number starts again.
 const NUMBERED_SUBFRAMES: u64 = 10240;
@@ -81,7 +81,7 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     /// Which transmission of its block falls in `tti`, from 0 on, if any does.
-    pub fn transmission(&self, tti: Tti) -> Option<u64> {
+    fn transmission(&self, tti: Tti) -> Option<u64> {
         let since = tti.count().checked_sub(self.first.count())?;
         let number = since % self.recurrence.interval;
         (tti.length() == self.first.length() && number < self.recurrence.transmissions)
@@ -90,6 +90,19 @@ impl Schedule {
 
     pub fn includes(&self, tti: Tti) -> bool {
         self.transmission(tti).is_some()
+    }
+
+    /// Whether one of its transmissions shares time with `tti`, of any length.
+    pub fn meets(&self, tti: Tti) -> bool {
+        let length = self.first.length();
+        let origin = Tti::new(Subframe(0), length, 0);
+        tti.subslots().any(|subslot| self.includes(origin.after(subslot / length.subslots())))
+    }
+
+    /// The first TTI of the block in `tti`, and whether this is its last.
+    pub fn bundle(&self, tti: Tti) -> Option<(Tti, bool)> {
+        let number = self.transmission(tti)?;
+        Some((tti.before(number)?, number + 1 == self.recurrence.transmissions))
     }
 
     /// The HARQ process of the block in `tti`, which follows from its first TTI (§5.3.1, §5.4.1).

@@ -1,7 +1,7 @@
 use super::*;
 use crate::config::Scenario;
 use crate::dci::{Allocation, Field, Fields};
-use crate::time::{Subframe, TtiLength};
+use crate::time::TtiLength;
 use crate::uplink::{Grant, Transmission};
 
 fn scenario(prbs: usize, ue: &str) -> Scenario {

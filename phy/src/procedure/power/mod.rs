@@ -99,7 +99,7 @@ impl Sending {
         Self {
             carrier,
             occasion,
-            persistent: false,
+            persistent: matches!(occasion.channel, Channel::Pusch { grant, .. } if grant.persistent == Some(super::Persistent::Occasion)),
             answers: occasion.harq_ack_bits,
             beside_block: false,
             running: None,

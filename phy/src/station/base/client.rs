@@ -1,7 +1,8 @@
 //! What the base station keeps for one UE.
 
 use super::backlog::Backlog;
-use super::harq::Harq;
+use super::harq::{Harq, State};
+use super::persistent::Occasions;
 use crate::config::Scenario;
 use crate::csi::Reporting;
 use crate::downlink::dmrs::LastDmrs;
@@ -10,7 +11,7 @@ use crate::mac::Elements;
 use crate::procedure::power::{Controller, Sending};
 use crate::procedure::{Agenda, Aggregate, Aligner, HARQ_PROCESSES, Scheduled, Serving};
 use crate::station::planner::Caller;
-use crate::station::{BlockId, Event, Host};
+use crate::station::{BlockId, Direction, Event, Host, host};
 use crate::time::{Subframe, Tti};
 use crate::uplink::{Initial, Occasion, Report};
 
@@ -26,6 +27,7 @@ pub(in crate::station) struct Client {
     pub aligner: Option<Aligner>,
     pub backlog: Backlog,
     pub reporting: Reporting,
+    pub occasions: Occasions,
     /// By carrier.
     pub links: Box<[Link]>,
 }
@@ -41,6 +43,15 @@ pub(in crate::station) struct Link {
     pub bundle: Option<Bundle>,
     /// When the aperiodic SRS that has been asked for comes.
     pub sounding: Option<Subframe>,
+}
+
+impl Link {
+    pub fn state(&self, direction: Direction, process: usize) -> State {
+        match direction {
+            Direction::Downlink => self.downlink[process].state,
+            Direction::Uplink => self.uplink[process].state,
+        }
+    }
 }
 
 /// An uplink block that has been granted.
@@ -76,6 +87,7 @@ impl Client {
             aligner: None,
             backlog: Backlog::default(),
             reporting: Reporting::new(scenario, ue),
+            occasions: Occasions::default(),
             links: aggregate.iter().map(link).collect(),
             aggregate,
         }
@@ -101,6 +113,9 @@ impl Client {
         let block = self.links[pusch.carrier].uplink[pusch.process()].block;
         let Some(Awaited { end, first, .. }) = block else { return };
         elements.buffer_status.inspect(|&bytes| self.backlog.report(end, bytes));
+        if elements.confirmation || pusch.grant.persistent.is_some() {
+            self.occasions.received(first, elements.confirmation);
+        }
         if let Some(report) = elements.headroom {
             self.links.iter_mut().for_each(|link| link.controller.headroom(first, &report));
             host.event(Event::Headroom { rnti: self.aggregate.rnti(), tti: first, report });
@@ -112,10 +127,31 @@ impl Client {
         self.aligner?.command(tti.subframe())
     }
 
+    /// Fills a downlink process with a new block for `tti`.
+    pub fn fill(
+        &mut self,
+        host: &mut dyn Host,
+        (carrier, process): (usize, usize),
+        tti: Tti,
+        bytes: usize,
+    ) {
+        let id = self.block(carrier, process);
+        let wanted = Elements { timing_advance: self.command(tti), ..Elements::default() };
+        let payload = &mut self.links[carrier].payloads[process][..bytes];
+        let sent = host::fill_block(host, id, Direction::Downlink, &wanted, payload);
+        if let (Some(aligner), Some(_)) = (&mut self.aligner, sent.timing_advance) {
+            aligner.sent(tti.subframe());
+        }
+    }
+
     /// Gives up all that it waits for, as if the UE had missed every DCI.
     pub fn forget_answers(&mut self) {
         (self.caller, self.first_message) = (None, None);
         self.agenda.clear();
+        for standing in &mut self.occasions.standings {
+            standing.release();
+            standing.awaited = None;
+        }
         for link in &mut self.links {
             (link.bundle, link.sounding) = (None, None);
             link.downlink.abandon();

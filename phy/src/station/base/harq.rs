@@ -81,9 +81,9 @@ impl<T: Copy> Harq<T> {
     }
 
     /// Of the first `count` processes that `suit`, the one that has been ready for longest.
-    pub fn oldest(&self, count: usize, suit: impl Fn(&Process<T>) -> bool) -> Option<usize> {
+    pub fn oldest(&self, count: usize, suit: impl Fn(usize) -> bool) -> Option<usize> {
         let since = |&index: &usize| self[index].ready.map(|tti| tti.subslots().start);
-        self.numbers().take(count).filter(|&index| suit(&self[index])).min_by_key(since)
+        self.numbers().take(count).filter(|&index| suit(index)).min_by_key(since)
     }
 
     /// Process `index` as its next attempt will leave it: with the same block, or started afresh.

@@ -5,6 +5,7 @@ mod bookings;
 mod client;
 mod harq;
 mod outbox;
+mod persistent;
 mod synchronous;
 
 use stti_dsp::SimdLevel;
@@ -101,7 +102,24 @@ impl Base {
         let prach = &cell.access.prach;
         let awaited =
             prach.is_in(tti.subframe()) && self.clients.iter().any(|client| !client.connected);
-        *pusch_prbs - bookings.taken(tti) - PrbSet::range(if awaited { prach.prbs() } else { 0..0 })
+        let taken = bookings.taken(tti) | self.configured_prbs(carrier, Direction::Uplink, tti);
+        *pusch_prbs - taken - PrbSet::range(if awaited { prach.prbs() } else { 0..0 })
+    }
+
+    /// The PRBs that `tti` must leave to semi-persistent occasions. In the downlink, those that start
+    /// with it have had their turn.
+    pub fn configured_prbs(&self, carrier: usize, direction: Direction, tti: Tti) -> PrbSet {
+        let is_ahead = |client: &&Client| {
+            carrier == 0
+                && (direction == Direction::Uplink
+                    || client.aggregate[0].ue.dl_tti() < tti.length())
+        };
+        let all = self
+            .clients
+            .iter()
+            .filter(is_ahead)
+            .map(|one| one.occasions.prbs(direction, Some(tti)));
+        all.fold(PrbSet::EMPTY, |all, prbs| all | prbs)
     }
 
     /// Schedules one subslot on every carrier.
@@ -112,8 +130,13 @@ impl Base {
         for carrier in 0..self.carriers.len() {
             self.repeat(carrier);
             self.report_round_trips(carrier, host);
-            scheduler.schedule(&mut Planner::new(self, carrier, host));
+            let mut planner = Planner::new(self, carrier, host);
+            if carrier == 0 {
+                planner.serve_occasions();
+            }
+            scheduler.schedule(&mut planner);
         }
+        self.expect_occasions();
         self.send_dcis(host);
     }
 

@@ -6,7 +6,7 @@ use super::client::Client;
 use crate::config::Codebook;
 use crate::dci::{Allocation, Dci, Field, Fields, Layout};
 use crate::downlink::message::{Message, Place};
-use crate::procedure::{Assignment, dai_field};
+use crate::procedure::{Assignment, dai_field, persistent};
 use crate::station::{Direction, Host, Signalling};
 use crate::time::{Tti, TtiLength};
 use crate::uplink::Grant;
@@ -25,6 +25,7 @@ pub(in crate::station) struct Outgoing {
 pub(in crate::station) enum Content {
     Assignment(Allocation, Fields),
     Grant(Grant),
+    GrantRelease,
 }
 
 impl Base {
@@ -37,8 +38,14 @@ impl Base {
                     (Direction::Downlink, client.finish_assignment(&outgoing, allocation, fields))
                 }
                 Content::Grant(grant) => (Direction::Uplink, client.finish_grant(&outgoing, grant)),
+                Content::GrantRelease => {
+                    let (allocation, fields) = persistent::release(&outgoing.layout);
+                    (Direction::Uplink, outgoing.layout.pack(allocation, fields))
+                }
             };
-            let is_lost = host.loses(Signalling::Dci { rnti, carrier, tti, direction });
+            let message =
+                Signalling::Dci { rnti: client.aggregate.rnti(), carrier, tti, direction };
+            let is_lost = host.loses(message);
             if let Some(dci) = dci.filter(|_| !is_lost) {
                 let ue = Some(&client.aggregate[carrier].ue.downlink);
                 self.carriers[carrier].transmitter.add_dci(ue, &Message { tti, rnti, dci, place });
@@ -72,7 +79,7 @@ impl Client {
         own.counter = (layout.values(Field::Dai) > 1).then_some(counter);
         own.total = (layout.values(Field::TotalDai) > 1).then_some(total);
 
-        let commands_power = agenda.commands_power(aggregate, &own);
+        let commands_power = !own.blockless && agenda.commands_power(aggregate, &own);
         // Where the field names a PUCCH resource instead, the first will do.
         let (controller, mut tpc) = (&mut links[carrier].controller, 0);
         if commands_power {

@@ -1,9 +1,9 @@
 //! Turns what has been heard into the state of the HARQ processes, and tells the scheduler.
 
 use super::Core;
-use crate::procedure::{Assignment, Scheduled};
-use crate::station::base::Harq;
-use crate::station::{Direction, Event, Feedback, Host, Outcome};
+use crate::procedure::{Assignment, Persistent, Scheduled};
+use crate::station::base::{Harq, State};
+use crate::station::{Direction, Event, Feedback, Host, Outcome, Persistence};
 use crate::time::Tti;
 
 /// After this many unanswered DCIs in a row, a UE is left alone until it asks again.
@@ -36,8 +36,8 @@ impl Core {
         host: &mut dyn Host,
     ) {
         for index in 0..self.base.clients[ue].agenda.assignments.len() {
-            let client = &self.base.clients[ue];
-            let Assignment { carrier, timeline, answer, process, ack, .. } =
+            let client = &mut self.base.clients[ue];
+            let assignment @ Assignment { carrier, timeline, answer, process, ack, .. } =
                 client.agenda.assignments[index];
             if answer == tti && client.aggregate[carrier].group == group {
                 let outcome = match ack {
@@ -47,7 +47,19 @@ impl Core {
                 };
                 let feedback =
                     Feedback::new((ue, carrier), Direction::Downlink, timeline.downlink(), outcome);
-                self.conclude(feedback, process, timeline.reaction(tti), host);
+                let standing = client.occasions.of(Direction::Downlink);
+                if (standing.state, standing.awaited)
+                    == (Persistence::Activating, Some(assignment.first))
+                    && carrier == 0
+                {
+                    self.scheduler.feedback(&Feedback { persistent: true, ..feedback });
+                }
+                if assignment.configured || assignment.blockless {
+                    client.occasions.answered(&assignment);
+                }
+                if !assignment.blockless {
+                    self.conclude(feedback, process, timeline.reaction(tti), host);
+                }
             }
         }
     }
@@ -56,9 +68,29 @@ impl Core {
         &mut self,
         ue: usize,
         pusch: &Scheduled,
-        (outcome, snr_db): (Outcome, Option<f32>),
+        (mut outcome, snr_db): (Outcome, Option<f32>),
         host: &mut dyn Host,
     ) {
+        // An occasion may be empty, and its block has failed only after the last repetition.
+        let client = &mut self.base.clients[ue];
+        if pusch.grant.persistent == Some(Persistent::Occasion) {
+            let (first, is_last) = client.occasions.bundle(pusch.tti);
+            if is_last {
+                client.end_occasion(first);
+            }
+            let process = client.links[0].uplink[pusch.process()];
+            let is_open = process.state == State::InFlight
+                && process.block.is_some_and(|it| it.first == first);
+            outcome = match outcome {
+                Outcome::Ack if is_open => Outcome::Ack,
+                _ if is_open && is_last => Outcome::Nack,
+                _ => return,
+            };
+            // Such a UE sends no scheduling request.
+            if outcome == Outcome::Ack && !client.connected {
+                self.take_request(ue, pusch.tti, snr_db, host);
+            }
+        }
         let feedback =
             Feedback::new((ue, pusch.carrier), Direction::Uplink, pusch.tti.length(), outcome);
         let ready = pusch.timeline.reaction(pusch.tti);
@@ -84,6 +116,7 @@ impl Core {
         }
         let Feedback { ue, carrier, direction, outcome, .. } = feedback;
         let (client, silences) = (&mut self.base.clients[ue], &mut self.listeners[ue].silences);
+        feedback.persistent = client.reserved(carrier, direction).contains(&process);
         let link = &mut client.links[carrier];
         let is_given_up = match direction {
             Direction::Downlink => update(&mut link.downlink, process, ready, &mut feedback),

@@ -4,6 +4,8 @@
 //! grant, and sends the receiver on to the next. Missed assignments change the number of bits or the
 //! PUCCH resource, so each case that the DAI does not rule out is tried.
 
+use std::cmp::Reverse;
+
 use arrayvec::ArrayVec;
 
 use super::Core;
@@ -137,9 +139,9 @@ impl Core {
         let Client { aggregate, agenda, .. } = &self.base.clients[ue];
         let granted = aggregate.members(group).filter_map(|carrier| agenda.pusch(carrier, tti));
         let mut granted: ArrayVec<Scheduled, MAX_CARRIERS> = granted.copied().collect();
-        granted.sort_unstable_by_key(Scheduled::precedence);
+        granted.sort_unstable_by_key(|pusch| Reverse(pusch.precedence()));
 
-        for pusch @ Scheduled { carrier, .. } in granted {
+        while let Some(pusch @ Scheduled { carrier, .. }) = granted.pop() {
             let (client, listener) = (&self.base.clients[ue], &mut self.listeners[ue]);
             if pusch.initial.is_none() {
                 listener.buffers[carrier][pusch.process()].clear();
@@ -167,6 +169,10 @@ impl Core {
                 }
                 Some(None) => {}
                 None => {
+                    if let Some(occasion) = self.base.clients[ue].fall_back(&pusch) {
+                        granted.push(occasion);
+                        continue;
+                    }
                     hearing.knowledge.missed_grants |= 1 << carrier;
                     silent = silent.or(Some(UplinkEntry { carrier, occasion }));
                 }
@@ -212,8 +218,10 @@ impl Core {
         host.event(Event::Symbols { rnti, symbols: report.symbols });
         host.event(Event::Received { rnti, carrier, crc_ok, snr_db: snr_db.unwrap_or_default() });
         let id = client.block(carrier, pusch.process());
+        let is_surplus = client.is_surplus(pusch);
         let delivered = report
             .payload
+            .filter(|_| !is_surplus)
             .and_then(|block| host::deliver_block(host, id, Direction::Uplink, block));
         delivered.inspect(|elements| client.take_elements(pusch, elements, host));
         let reports =

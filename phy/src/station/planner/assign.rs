@@ -6,11 +6,10 @@ use super::{Offer, Planner, Request, control, offer, repeat, spatial};
 use crate::dci::{Field, Fields, Layout};
 use crate::downlink::message::{Message, Place};
 use crate::downlink::pdsch::{self, Bundle};
-use crate::mac::Elements;
 use crate::prb::PrbSet;
 use crate::procedure::{Assignment, Serving};
 use crate::station::base::{Base, Carrier, Content, Outgoing};
-use crate::station::{Direction, Event, host};
+use crate::station::{Direction, Event};
 use crate::time::TtiLength;
 
 impl Planner<'_> {
@@ -23,7 +22,8 @@ impl Planner<'_> {
         let (Opening { ue: index, tti, timeline, process, .. }, carrier) = (*opening, self.carrier);
         let (layout, place) = self.place_assignment(opening, request.level)?;
         let (prbs, backlog) = (self.prbs(), self.backlog(index, Direction::Downlink));
-        let wanted = PrbSet::within(&request.prbs, prbs);
+        let wanted = PrbSet::within(&request.prbs, prbs)
+            - self.base.configured_prbs(carrier, Direction::Downlink, tti);
         let clear = wanted - self.base.control_prbs(carrier, tti.length());
         // Where the SPDCCH of shorter TTIs leaves no allocation at all, every second TTI crowds it.
         let crowds =
@@ -31,16 +31,20 @@ impl Planner<'_> {
         let window = if crowds { wanted } else { clear };
 
         let client = &mut self.base.clients[index];
-        let (id, command) = (client.block(carrier, process), client.command(tti));
-        let (ue, link) = (&client.aggregate[carrier].ue.downlink, &mut client.links[carrier]);
+        let (id, rnti) = (
+            client.block(carrier, process),
+            client.rnti_for(carrier, Direction::Downlink, process),
+        );
+        let is_persistent = rnti != id.rnti;
+        let (ue, link) = (&client.aggregate[carrier].ue.downlink, &client.links[carrier]);
         let Carrier { cell, ledger, transmitter, .. } = &mut self.base.carriers[carrier];
         let message = |allocation, fields| {
-            Some(Message { tti, rnti: ue.rnti, dci: layout.pack(allocation, fields)?, place })
+            Some(Message { tti, rnti, dci: layout.pack(allocation, fields)?, place })
         };
 
         let attempt = link.downlink.next_attempt(process);
         let (repetitions, version) = match ue.repetitions {
-            Some(rule) if tti.length() < TtiLength::Subframe => {
+            Some(rule) if tti.length() < TtiLength::Subframe && !is_persistent => {
                 let allowed = if process < rule.processes { request.transmissions } else { 1 };
                 let value = rule.counts().iter().rposition(|&count| count <= allowed).unwrap_or(0);
                 (value, attempt.heard * rule.counts()[value] % 4)
@@ -48,22 +52,33 @@ impl Planner<'_> {
             _ => (0, attempt.redundancy_version()),
         };
         let common = |fields: Fields| {
-            (fields.with(Field::Harq, process).with(Field::Ndi, attempt.ndi.into()))
-                .with(Field::Rv, version)
-                .with(Field::Repetitions, repetitions)
+            (fields
+                .with(Field::Harq, process)
+                .with(Field::Ndi, (attempt.ndi || is_persistent).into()))
+            .with(Field::Rv, version)
+            .with(Field::Repetitions, repetitions)
         };
 
         // From the highest rank down, and first without a DMRS of its own.
         let precoder = request.precoder.unwrap_or(tti.count() as usize + process);
         let most_layers = attempt.block.map_or(request.layers.clamp(1, 4), |block| block.layers);
         let ranks = (1..=most_layers).rev();
-        let sharing =
-            (0..if request.share_dmrs { layout.values(Field::DmrsAbsent) } else { 1 }).rev();
+        let sharing = (0..if request.share_dmrs && !is_persistent {
+            layout.values(Field::DmrsAbsent)
+        } else {
+            1
+        })
+            .rev();
         let mut choices = ranks
-            .filter_map(|layers| spatial::fields(ue, &layout, cell.antennas, layers, precoder))
+            .filter_map(|layers| match is_persistent {
+                true => spatial::persistent_fields(ue, &layout, cell.antennas),
+                false => spatial::fields(ue, &layout, cell.antennas, layers, precoder),
+            })
             .flat_map(|fields| {
                 sharing.clone().map(move |absent| fields.with(Field::DmrsAbsent, absent))
             });
+        // A UE knows the block of an occasion without any DCI.
+        let is_known = attempt.heard > 0 || is_persistent;
         let (room, mcs, limited) = choices.find_map(|fields| {
             let reuse = (0..layout.values(Field::SpdcchReuse))
                 .map(|bits| fields.with(Field::SpdcchReuse, bits));
@@ -76,14 +91,15 @@ impl Planner<'_> {
             let (mcs, limited) = match attempt.block {
                 None => offer::choose(room.offers(ue.highest_mcs), accept, backlog)
                     .map(|(offer, limited)| (offer.mcs, limited))?,
-                Some(block) => (room.repeat(block, attempt.heard > 0, ue.highest_mcs)?, false),
+                Some(block) => (room.repeat(block, is_known, ue.highest_mcs)?, false),
             };
             Some((room, mcs, limited))
         })?;
 
         let fields = room.fields.with(Field::Mcs, mcs);
         let message = message(room.allocation, fields)?;
-        let version = pdsch::redundancy_version(Some(ue), &message.dci, 0);
+        let version =
+            pdsch::redundancy_version(Some(ue).filter(|_| !is_persistent), &message.dci, 0);
         let block = match attempt.block {
             None => room.pdsch.block(mcs, version, None).ok()?,
             Some(first) => room.pdsch.repeat(mcs, version, first)?,
@@ -94,33 +110,20 @@ impl Planner<'_> {
         let assignment =
             Assignment { process, implicit, ..Assignment::new(carrier, timeline, span)? };
 
-        let payload = &mut link.payloads[process][..block.bits / 8];
-        if attempt.block.is_some() {
-            self.host.event(Event::Retransmitted { block: id });
-        } else {
-            let wanted = Elements { timing_advance: command, ..Elements::default() };
-            let sent = host::fill_block(self.host, id, Direction::Downlink, &wanted, payload);
-            if let (Some(aligner), Some(_)) = (&mut client.aligner, sent.timing_advance) {
-                aligner.sent(tti.subframe());
-            }
-        }
         ledger.claim_control(Some(ue), tti, place);
+        match attempt.block {
+            Some(_) => self.host.event(Event::Retransmitted { block: id }),
+            None => client.fill(self.host, (carrier, process), tti, block.bits / 8),
+        }
+        let link = &mut client.links[carrier];
         ledger.claim_data(&room.pdsch);
-        transmitter.add_data(&room.pdsch, block, payload);
+        transmitter.add_data(&room.pdsch, block, &link.payloads[process][..block.bits / 8]);
         link.last_dmrs.note(room.pdsch.scheme.dmrs());
         link.bundle = bundle.or(link.bundle);
         link.downlink.send(process, block, tti, limited);
         client.agenda.assign(assignment);
         let content = Content::Assignment(room.allocation, fields);
-        self.base.outbox.push(Outgoing {
-            ue: index,
-            carrier,
-            tti,
-            rnti: id.rnti,
-            place,
-            layout,
-            content,
-        });
+        self.base.outbox.push(Outgoing { ue: index, carrier, tti, rnti, place, layout, content });
         Some(())
     }
 

@@ -2,13 +2,16 @@
 
 use std::ops::Range;
 
-use super::offer::{self, OVERHEAD_BYTES};
+use super::offer;
 use super::opening::Opening;
 use super::{Offer, Planner, Request, control};
 use crate::csi::Trigger;
 use crate::dci::{Field, Layout};
 use crate::prb::PrbSet;
-use crate::procedure::{self, FIRST_TARGET, HARQ_PROCESSES, Indicator, Scheduled, Serving};
+use crate::procedure::{
+    self, FIRST_TARGET, HARQ_PROCESSES, Indicator, Persistent, Scheduled, Serving,
+};
+use crate::station::Direction;
 use crate::station::base::{Awaited, Content, Outgoing};
 use crate::time::TtiLength;
 use crate::uplink::{Allocations, Grant, Occasion, Transmission, pusch};
@@ -38,7 +41,7 @@ impl Planner<'_> {
         let mut scheduled = self
             .keep_indicator_apart(Scheduled { initial, ..self.scheduled(opening, pusch.grant) })?;
 
-        let (rnti, bytes) = (ue.rnti, pusch.block_bits / 8);
+        let rnti = client.rnti_for(carrier, Direction::Uplink, process);
         if !self.join_last_grant(opening, &mut scheduled) {
             let ue = &self.base.clients[index].aggregate[carrier].ue.downlink;
             let ledger = &mut self.base.carriers[carrier].ledger;
@@ -61,7 +64,7 @@ impl Planner<'_> {
         let block = attempt.block.unwrap_or_else(|| Awaited {
             initial: pusch.initial,
             first: uplink,
-            end: client.backlog.grant(bytes.saturating_sub(OVERHEAD_BYTES)),
+            end: client.backlog.grant(offer::data_bytes(pusch.block_bits)),
             last_chance: scheduled.last_chance(),
         });
         let link = &mut client.links[carrier];
@@ -77,24 +80,20 @@ impl Planner<'_> {
     fn draft(&self, opening: &Opening, request: &Request, layout: &Layout) -> Option<Grant> {
         let Opening { tti, timeline, uplink, process, repeats, .. } = *opening;
         let client = &self.base.clients[opening.ue];
-        let (Serving { cell, ue, .. }, link) =
-            (&client.aggregate[self.carrier], &client.links[self.carrier]);
+        let (ue, link) = (&client.aggregate[self.carrier].ue, &client.links[self.carrier]);
         let (attempt, length) = (link.uplink.next_attempt(process), uplink.length());
         let initial = attempt.block.map(|block| block.initial);
 
-        let allocations = Allocations::of_length(cell, ue, length);
-        let widest = match initial.filter(|initial| initial.length(length) == length) {
+        let widest = |narrowest| match initial.filter(|initial| initial.length(length) == length) {
             Some(initial) => initial.rb_count,
-            None => link.controller.most_prbs().max(allocations.counts().next()?),
+            None => link.controller.most_prbs().max(narrowest),
         };
         let free =
             self.base.free_prbs(self.carrier, uplink) & PrbSet::within(&request.prbs, self.prbs());
-        let fits = |prbs: &Range<usize>| {
-            prbs.len() <= widest && (PrbSet::range(prbs.clone()) - free).is_empty()
-        };
-        let prbs = allocations.all().filter(fits).last()?;
+        let prbs = self.widest_free(opening, free, widest)?;
 
-        let ports = if length == TtiLength::Subframe { 1 } else { ue.ul_ports };
+        let is_persistent = client.reserved(self.carrier, Direction::Uplink).contains(&process);
+        let ports = if length == TtiLength::Subframe || is_persistent { 1 } else { ue.ul_ports };
         let layers = initial.map_or(request.layers.clamp(1, ports), |initial| initial.layers);
         let mut precoders = (0..=pusch::last_precoding(ports))
             .filter(|&field| pusch::layer_count(ports, field) == layers);
@@ -114,7 +113,8 @@ impl Planner<'_> {
             rb_start: prbs.start,
             rb_count: prbs.len(),
             harq: process % HARQ_PROCESSES,
-            ndi: attempt.ndi,
+            ndi: attempt.ndi || is_persistent,
+            persistent: is_persistent.then_some(Persistent::Retransmission),
             rv: attempt.redundancy_version(),
             tpc: link.controller.grant(uplink),
             ul_index: timeline.ul_index(tti, uplink).filter(is_signalled)?,
@@ -127,6 +127,29 @@ impl Planner<'_> {
         })
     }
 
+    /// The widest allocation in `free`, up to what `widest` makes of the narrowest that there is.
+    pub(super) fn widest_free(
+        &self,
+        opening: &Opening,
+        free: PrbSet,
+        widest: impl Fn(usize) -> usize,
+    ) -> Option<Range<usize>> {
+        let Serving { cell, ue, .. } = &self.base.clients[opening.ue].aggregate[self.carrier];
+        let allocations = Allocations::of_length(cell, ue, opening.uplink.length());
+        let widest = widest(allocations.counts().next()?);
+        let fits = |prbs: &Range<usize>| {
+            prbs.len() <= widest && (PrbSet::range(prbs.clone()) - free).is_empty()
+        };
+        allocations.all().filter(fits).last()
+    }
+
+    /// How many HARQ-ACK bits the assignments that follow may put over the data.
+    pub(super) fn most_answers(&self, opening: &Opening) -> usize {
+        let aggregate = &self.base.clients[opening.ue].aggregate;
+        let carriers = aggregate.members(aggregate[self.carrier].group).count();
+        opening.timeline.answered(opening.uplink).len() * carriers
+    }
+
     /// A new block, and whether the backlog has limited its size.
     fn size_new(
         &self,
@@ -135,10 +158,8 @@ impl Planner<'_> {
         accept: &dyn Fn(&Offer) -> bool,
     ) -> Option<(Transmission, bool)> {
         let client = &self.base.clients[opening.ue];
-        let Serving { cell, ue, group } = &client.aggregate[self.carrier];
-        // Assignments that follow may put their HARQ-ACK over some of the data.
-        let answers = opening.timeline.answered(opening.uplink).len();
-        let harq_ack_bits = answers * client.aggregate.members(*group).count();
+        let Serving { cell, ue, .. } = &client.aggregate[self.carrier];
+        let harq_ack_bits = self.most_answers(opening);
         let scheduled = self.scheduled(opening, draft);
         let mut occasion = Occasion { harq_ack_bits, ..scheduled.occasion(ue.rnti) };
         scheduled.trigger().inspect(|&trigger| client.reporting.expect(trigger, &mut occasion));
@@ -180,7 +201,7 @@ impl Planner<'_> {
         explicit.or_else(|| implicit().filter(|pusch| process.heard > 0 && has_room(pusch)))
     }
 
-    fn scheduled(&self, opening: &Opening, grant: Grant) -> Scheduled {
+    pub(super) fn scheduled(&self, opening: &Opening, grant: Grant) -> Scheduled {
         let aggregate = &self.base.clients[opening.ue].aggregate;
         let ttis = [opening.tti, opening.uplink];
         Scheduled::new((aggregate, self.carrier), opening.timeline, ttis, (grant, 0))

@@ -7,6 +7,7 @@ mod control;
 mod grant;
 mod offer;
 mod opening;
+mod persistent;
 mod repeat;
 mod respond;
 mod room;
@@ -16,6 +17,8 @@ use std::ops::Range;
 
 pub(super) use broadcast::{Common, Sib1};
 pub use offer::Offer;
+pub(super) use offer::data_bytes;
+pub use persistent::Persistence;
 pub(super) use respond::{Caller, response_layout};
 
 use super::base::Base;
@@ -207,7 +210,7 @@ impl<'a> Planner<'a> {
     }
 
     fn has_data(&mut self, ue: usize, direction: Direction) -> bool {
-        self.backlog(ue, direction) > 0
+        self.backlog(ue, direction) > self.covered(ue, direction)
             || direction == Direction::Downlink
                 && self.base.clients[ue].command(self.now()).is_some()
     }

@@ -7,7 +7,12 @@ use stti_dsp::modulation::Modulation;
 const MAX_CODE_RATE: f32 = 0.92;
 
 /// What a block needs beside its data, for the MAC header and the usual control elements.
-pub(super) const OVERHEAD_BYTES: usize = 5;
+const OVERHEAD_BYTES: usize = 5;
+
+/// What that leaves of a block.
+pub(in crate::station) fn data_bytes(block_bits: usize) -> usize {
+    (block_bits / 8).saturating_sub(OVERHEAD_BYTES)
+}
 
 /// One way to fill an allocation with a new block.
 #[derive(Clone, Copy, Debug)]

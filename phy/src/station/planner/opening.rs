@@ -51,6 +51,8 @@ impl Planner<'_> {
                 process,
                 repeats,
             };
+            let may_use =
+                |process, tti| client.may_use((self.carrier, direction), process, repeats, tti);
             if direction == Direction::Downlink {
                 let repeated = config.downlink.repetitions.filter(|rule| rule.scheduled > 1);
                 let count = match repeated {
@@ -58,7 +60,8 @@ impl Planner<'_> {
                     Some(rule) if tti.length() < TtiLength::Subframe && !repeats => rule.processes,
                     _ => config.downlink.processes(),
                 };
-                let process = oldest(&link.downlink, count, state, tti, moves);
+                let process =
+                    oldest(&link.downlink, count, (state, tti, moves), |it| may_use(it, tti));
                 openings.extend(timeline.harq_ack(tti).zip(process).map(|(to, it)| open(to, it)));
                 continue;
             }
@@ -68,7 +71,7 @@ impl Planner<'_> {
                     link.uplink[number].is(state, tti).then_some(number)
                 } else {
                     let count = procedure::asynchronous_processes(&client.aggregate, self.carrier);
-                    oldest(&link.uplink, count, state, tti, moves)
+                    oldest(&link.uplink, count, (state, tti, moves), |it| may_use(it, uplink))
                 };
                 openings.extend(process.map(|process| open(uplink, process)));
             }
@@ -89,16 +92,12 @@ impl Planner<'_> {
         let tti = self.base.now.starting(length)?;
         let timeline = config.timeline_of(length, via != Via::CommonSpace);
 
-        let overlaps = |one: &Assignment| {
-            (one.carrier, one.last.length()) == (self.carrier, length)
-                && one.last.count() >= tti.count()
-        };
         let is_open = match direction {
             Direction::Downlink => {
                 layout.has_data(tti)
                     && (length == TtiLength::Subframe
                         || client.links[self.carrier].bundle.is_none())
-                    && !client.agenda.assignments.iter().any(overlaps)
+                    && !client.agenda.is_assigned(self.carrier, tti)
             }
             Direction::Uplink => cell.has_uplink && layout.has_control(tti),
         };
@@ -150,18 +149,18 @@ impl Planner<'_> {
     }
 }
 
-/// Of the first `count` processes, the one that has been in `state` for longest. A block that the UE
+/// Of the first `count` processes that the caller `allows`, the one that has been in `state` for longest. A block that the UE
 /// may not know of cannot move, since no MCS would name its size.
 fn oldest<T: Copy>(
     harq: &Harq<T>,
     count: usize,
-    state: State,
-    tti: Tti,
-    moves: bool,
+    (state, tti, moves): (State, Tti, bool),
+    allows: impl Fn(usize) -> bool,
 ) -> Option<usize> {
     let may_stay =
         |process: &Process<T>| process.length() == Some(tti.length()) || moves && process.heard > 0;
-    harq.oldest(count, |process| {
-        process.is(state, tti) && (state == State::Idle || may_stay(process))
+    harq.oldest(count, |number| {
+        let process = &harq[number];
+        process.is(state, tti) && (state == State::Idle || may_stay(process)) && allows(number)
     })
 }

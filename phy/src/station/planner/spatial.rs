@@ -2,7 +2,7 @@
 
 use crate::config::UeDownlink;
 use crate::dci::{Field, Fields, Layout};
-use crate::downlink::scheme::{Ports, Scheme};
+use crate::downlink::scheme::{PortTable, Ports, Scheme};
 
 /// Every scheme that `layout` can signal to `ue` and that a base station with `antennas` can send.
 fn schemes(
@@ -38,4 +38,17 @@ pub(super) fn fields(
         .or(diverse)
         .or_else(|| fitting.next())
         .map(|(fields, _)| fields)
+}
+
+/// The fields for the SPS C-RNTI, which has one layer and no precoder (TS 36.213 Table 7.1-6C).
+pub(super) fn persistent_fields(
+    ue: &UeDownlink,
+    layout: &Layout,
+    antennas: usize,
+) -> Option<Fields> {
+    let is_plain = |scheme: Scheme<Ports>| match scheme {
+        Scheme::Dmrs(ports) => ports.count == 1 || ue.dmrs.table == PortTable::SemiOpenLoop,
+        other => other == Scheme::Diversity,
+    };
+    schemes(ue, layout, antennas).find(|&(_, scheme)| is_plain(scheme)).map(|(fields, _)| fields)
 }

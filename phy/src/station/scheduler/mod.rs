@@ -1,6 +1,7 @@
 //! Who is served, where and at what rate. The standard leaves that to the base station.
 
 mod adaptation;
+mod persistent;
 mod round_robin;
 mod served;
 
@@ -42,6 +43,8 @@ pub struct Feedback {
     pub first: bool,
     /// Whether the block was smaller than the channel allowed, for want of data.
     pub limited: bool,
+    /// Whether it was semi-persistent: an occasion, its retransmission, or a downlink activation.
+    pub persistent: bool,
     /// Per resource element and antenna, where the base station has measured it on a PUSCH.
     pub snr_db: Option<f32>,
 }
@@ -53,7 +56,17 @@ impl Feedback {
         length: TtiLength,
         outcome: Outcome,
     ) -> Self {
-        Self { ue, carrier, direction, length, outcome, first: true, limited: false, snr_db: None }
+        Self {
+            ue,
+            carrier,
+            direction,
+            length,
+            outcome,
+            first: true,
+            limited: false,
+            persistent: false,
+            snr_db: None,
+        }
     }
 }
 

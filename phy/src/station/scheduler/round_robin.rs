@@ -16,6 +16,8 @@ const MOST_TARGETS: usize = 3;
 /// The MCS follows CSI reports and feedback towards a UE's `error_target`, and the aggregation level
 /// towards 1 % of DCIs failing. The rank follows the same estimate. Until it has heard from a UE, it
 /// takes the highest rank and MCS that can be decoded.
+///
+/// A UE with `[ue.sps]` is activated once it has data, and gets DCIs only for what its occasions leave.
 #[derive(Clone, Debug)]
 pub struct RoundRobin {
     carriers: Vec<Rota>,
@@ -118,6 +120,7 @@ impl Scheduler for RoundRobin {
         if planner.now().index() == 0 {
             rota.ues.iter_mut().for_each(Served::begin_subframe);
         }
+        rota.ues.iter_mut().enumerate().for_each(|(ue, served)| served.persist(planner, ue));
         let [_, second] = [rota.first, rota.first.opposite()].map(|direction| {
             let repeated = rota.serve(planner, direction, Demand::Retransmission);
             repeated.max(rota.serve(planner, direction, Demand::NewData))
@@ -134,9 +137,7 @@ impl Scheduler for RoundRobin {
     }
 
     fn feedback(&mut self, feedback: &Feedback) {
-        if let Some(adaptation) = &mut self.carriers[feedback.carrier].ues[feedback.ue].adaptation {
-            adaptation.update(feedback);
-        }
+        self.carriers[feedback.carrier].ues[feedback.ue].update(feedback);
     }
 
     fn report(&mut self, ue: usize, report: &ChannelReport) {

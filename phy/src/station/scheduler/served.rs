@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
+use super::Feedback;
 use super::adaptation::{Abilities, Adaptation, Goals};
+use super::persistent::Keeper;
 use crate::config::{CellConfig, UeConfig};
 use crate::procedure::Timeline;
 use crate::station::{Demand, Direction, Planner, Request, Via};
@@ -20,6 +22,7 @@ pub(super) struct Served {
     layers: [usize; 2],
     abilities: [Abilities; 2],
     goals: Goals,
+    keepers: [Keeper; 2],
     /// `subframe_share` and `fallback_share`, and by [`Direction`] how much of each is owed.
     shares: [f32; 2],
     credits: [[f32; 2]; 2],
@@ -57,6 +60,7 @@ impl Served {
             layers: [most.min(ue.stated_rx_antennas.unwrap_or(most)), uplink.layers],
             abilities: [downlink, uplink],
             goals: Goals::of(ue),
+            keepers: Default::default(),
             shares: [ue.subframe_share, ue.fallback_share],
             credits: [[0.0; 2]; 2],
         }
@@ -64,6 +68,30 @@ impl Served {
 
     pub fn connect(&mut self, snr_db: f32) {
         self.adaptation = Some(Adaptation::new(snr_db, self.abilities, self.goals));
+        self.keepers = Default::default();
+    }
+
+    /// An MCS that is fixed for many blocks says little of the best one for the next.
+    pub fn update(&mut self, feedback: &Feedback) {
+        match &mut self.adaptation {
+            _ if feedback.persistent => self.keepers[feedback.direction as usize].update(feedback),
+            Some(adaptation) => adaptation.update(feedback),
+            None => {}
+        }
+    }
+
+    /// Looks after its semi-persistent scheduling.
+    pub fn persist(&mut self, planner: &mut Planner<'_>, ue: usize) {
+        let Some(adaptation) = &self.adaptation else { return };
+        // All occasions depend on these DCIs.
+        let request = Request { level: 2 * adaptation.level(), ..Request::default() };
+        for (direction, length) in [
+            (Direction::Uplink, self.timeline.uplink()),
+            (Direction::Downlink, self.timeline.downlink()),
+        ] {
+            let accept = |offer: &_| adaptation.accepts(direction, length, offer);
+            self.keepers[direction as usize].keep(planner, (ue, direction), &request, &accept);
+        }
     }
 
     /// Without a UE that answers, only its own TTIs are scheduled.

@@ -5,6 +5,7 @@ use arrayvec::ArrayVec;
 use stti_dsp::SimdLevel;
 
 use super::access::{Access, Task};
+use super::persistent::Occasions;
 use super::process::Process;
 use super::sender::{Clock, Sender};
 use super::status::Status;
@@ -52,6 +53,7 @@ pub(super) struct Answerer {
     pub tracks: Vec<Track>,
     pub access: Access,
     pub status: Status,
+    pub occasions: Occasions,
     pub amplifier: Amplifier,
     pub reporter: Reporter,
     /// The channels that have begun, and outlast the step in which they did.
@@ -85,6 +87,7 @@ impl Answerer {
             agenda: Agenda::new(aggregate.len()),
             tracks: aggregate.iter().enumerate().map(track).collect(),
             access: Access::default(),
+            occasions: Occasions::default(),
             status: Status::new(aggregate[0].ue.timeline),
             amplifier: Amplifier::new(level, scenario, index),
             reporter: Reporter::new(level, scenario, index),
@@ -183,6 +186,7 @@ impl Answerer {
         let pusch = Transmission::new(cell, ue, tti, &grant, None).ok()?;
         self.tracks.iter_mut().flat_map(|track| &mut track.processes).for_each(Process::flush);
         self.status.restart(tti);
+        self.occasions = Occasions::default();
         let channel = Channel::Pusch { grant, initial: None, shared_dmrs: None };
         let occasion = Occasion::new(tti, ue.rnti, channel);
         let (amplitude, departure) = self.amplifier.first_message(&occasion);

@@ -3,6 +3,7 @@
 mod access;
 mod answerer;
 mod dcis;
+mod persistent;
 mod process;
 mod sender;
 mod status;

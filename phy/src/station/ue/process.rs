@@ -1,6 +1,6 @@
 //! One uplink HARQ process of a UE (TS 36.321 §5.4.2).
 
-use crate::procedure::{Scheduled, Serving};
+use crate::procedure::{Persistent, Scheduled, Serving};
 use crate::time::Tti;
 use crate::uplink::{Initial, Transmission};
 
@@ -12,7 +12,8 @@ pub(super) struct Process {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Held {
-    ndi: bool,
+    /// `None` for a semi-persistent block, which only the SPS C-RNTI can call for again.
+    ndi: Option<bool>,
     pub initial: Initial,
     /// After this TTI a synchronous process flushes it.
     last_chance: Option<Tti>,
@@ -46,15 +47,17 @@ impl Process {
         if fresh.is_some_and(|fresh| fresh.block_bits == 0) {
             return Some(0);
         }
-        let held = self.held(tti).filter(|held| held.ndi == grant.ndi);
+        let ndi = grant.persistent.is_none().then_some(grant.ndi);
+        let held = self.held(tti).filter(|held| held.ndi == ndi);
         // A grant that names another size is for a new block, so the toggle before it was missed.
         let is_same = |repeat: &Transmission| {
             pusch.granted_in.is_none() || fresh.is_none_or(|it| it.block_bits == repeat.block_bits)
         };
         let repeat = held.and_then(|held| plan(Some(held.initial))).filter(is_same);
+        let fresh = fresh.filter(|_| grant.persistent != Some(Persistent::Retransmission));
         let (held, transmission) = (repeat.and(held), repeat.or(fresh)?);
         let last_chance = held.map_or(pusch.last_chance(), |held| held.last_chance);
-        self.block = Some(Held { ndi: grant.ndi, initial: transmission.initial, last_chance });
+        self.block = Some(Held { ndi, initial: transmission.initial, last_chance });
         pusch.initial = held.map(|held| held.initial);
         Some(transmission.block_bits / 8)
     }

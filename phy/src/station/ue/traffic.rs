@@ -8,7 +8,7 @@ use super::answerer::{Answerer, Track};
 use crate::config::MAX_CARRIERS;
 use crate::mac::Elements;
 use crate::procedure::power::{MAX_CHANNELS, Sending};
-use crate::procedure::{Composer, Knowledge, Scheduled, Serving};
+use crate::procedure::{Composer, Knowledge, Persistent, Scheduled, Serving};
 use crate::station::{BlockId, Direction, Event, Host, Signalling, host};
 use crate::time::{SUBFRAME_SYMBOLS, Tti, TtiLength};
 use crate::uplink::{Channel, Content, Occasion};
@@ -23,6 +23,9 @@ impl Answerer {
     /// Maps what starts with `step`. Returns whether any of that has HARQ-ACK.
     pub(super) fn map_traffic(&mut self, step: Tti, host: &mut dyn Host) -> bool {
         self.running.retain(|one| one.occasion.tti.subslots().end > step.subslots().start);
+        if self.aggregate[0].ue.sps.is_some() {
+            self.take_occasion(step, host.backlog(self.aggregate.rnti()));
+        }
         let loaded = self.load(step);
         let mut starting = Starting::new();
         self.compose(step, &mut starting, host);
@@ -71,9 +74,12 @@ impl Answerer {
     }
 
     fn compose(&mut self, step: Tti, starting: &mut Starting, host: &mut dyn Host) {
-        let Self { aggregate, agenda, reporter, status, shorts, .. } = self;
+        let Self { aggregate, agenda, reporter, status, shorts, occasions, .. } = self;
         let rnti = aggregate.rnti();
-        let asks = agenda.grants.is_empty() && status.wants_request(step, host.backlog(rnti));
+        let backlog = host.backlog(rnti);
+        let asks = agenda.grants.is_empty()
+            && backlog > occasions.bytes
+            && status.wants_request(step, backlog);
         for tti in TtiLength::ALL.into_iter().filter_map(|length| step.starting(length)) {
             for group in aggregate.groups_with(tti.length()) {
                 let has_sent = |one: usize| shorts[one].map(Tti::subframe) == Some(tti.subframe());
@@ -121,13 +127,17 @@ impl Answerer {
         let block = BlockId { rnti, carrier, process: pusch.process() };
         self.access.count_request(true);
         if pusch.initial.is_some() || bytes == 0 {
-            pusch.initial.inspect(|_| host.event(Event::Retransmitted { block }));
+            if pusch.initial.is_some() && pusch.grant.persistent != Some(Persistent::Occasion) {
+                host.event(Event::Retransmitted { block });
+            }
             return self.status.sent(tti, 0, None);
         }
         let scheduled = self.running.iter().chain(starting.iter().map(|(one, _)| one));
         let scheduled: ArrayVec<_, MAX_CHANNELS> = scheduled.copied().collect();
+        let backlog = host.backlog(rnti);
         let wanted = Elements {
-            buffer_status: self.status.wants_report(tti, host.backlog(rnti)).then_some(0),
+            confirmation: self.occasions.confirms,
+            buffer_status: self.status.wants_report(tti, backlog).then_some(0),
             headroom: self
                 .amplifier
                 .headroom(&Sending::new(carrier, pusch.occasion(rnti)), &scheduled),
@@ -136,6 +146,8 @@ impl Answerer {
         let payload = &mut self.tracks[carrier].processes[block.process].payload[..bytes];
         let sent = host::fill_block(host, block, Direction::Uplink, &wanted, payload);
         self.status.sent(tti, bytes, sent.buffer_status);
+        let release_after = self.aggregate[0].ue.sps.and_then(|sps| sps.uplink?.release_after);
+        self.occasions.sent(&pusch.grant, backlog > 0, sent.confirmation, release_after);
         sent.headroom.inspect(|_| self.amplifier.headroom_sent(tti));
     }
 
