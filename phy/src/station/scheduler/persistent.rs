@@ -18,6 +18,8 @@ pub(super) struct Keeper {
     efficiency: f32,
     limit: Option<f32>,
     failures: f32,
+    /// A DCI may serve it before the TTI for an activation comes.
+    has_seen_data: bool,
 }
 
 impl Keeper {
@@ -34,15 +36,17 @@ impl Keeper {
             (self.limit, self.failures) = (Some(BACK_OFF * self.efficiency), 0.0);
             planner.release(ue, direction);
         }
-        if planner.persistence(ue, direction) == Some(Persistence::Inactive)
-            && planner.backlog(ue, direction) > 0
-        {
+        if planner.persistence(ue, direction) != Some(Persistence::Inactive) {
+            return;
+        }
+        self.has_seen_data |= planner.backlog(ue, direction) > 0;
+        if self.has_seen_data {
             let suits = |offer: &Offer| {
                 self.limit.is_none_or(|limit| efficiency(offer) <= limit)
                     && accept(&Offer { code_rate: MARGIN * offer.code_rate, ..*offer })
             };
             if let Some(offer) = planner.activate(ue, direction, request, &suits) {
-                self.efficiency = efficiency(&offer);
+                (self.efficiency, self.has_seen_data) = (efficiency(&offer), false);
             }
         }
     }

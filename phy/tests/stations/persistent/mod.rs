@@ -63,14 +63,16 @@ fn the_default_scheduler_carries_periodic_data_without_dcis() {
     ] {
         let mut trial = by_default(cell, &ue, 30.0);
         trial.run(20, 8);
-        assert!(trial.record.flows.iter().all(|flow| flow.states.ends_with(&[Active])), "{ue}");
+        for flow in &trial.record.flows {
+            assert!(flow.states.ends_with(&[Active]), "{flow} {ue}");
+        }
         trial.forget();
         trial.run(40, 8);
-        assert_eq!(trial.record.flows[0].count(Some(Occasion)).abs_diff(40 * per_subframe), 0, "{ue}");
+        assert_eq!(trial.record.flows[0].count(Some(Occasion)), 40 * per_subframe, "{ue}");
         for flow in &trial.record.flows {
             let (dcis, blocks) = (flow.count(None), flow.outcomes.len());
             // SIB1 and the PBCH take the place of a few.
-            assert!(dcis <= 4 && blocks >= 36 && flow.states.is_empty(), "{dcis} {blocks} {ue}");
+            assert!(dcis <= 4 && blocks >= 36 && flow.states.is_empty(), "{flow} {ue}");
         }
         trial.run(6, 0);
         assert!(trial.record.flows.iter().all(|flow| flow.missing() + flow.backlog == 0), "{ue}");
@@ -83,7 +85,7 @@ fn what_the_occasions_leave_is_scheduled_by_dcis() {
     trial.run(40, 5000);
     for flow in &trial.record.flows {
         let (dcis, blocks) = (flow.count(None), flow.outcomes.len());
-        assert!(dcis > 120 && blocks > 40 && flow.missing() < 16, "{dcis} {blocks}");
+        assert!(dcis > 120 && blocks > 40 && flow.missing() < 16, "{flow}");
     }
 }
 
@@ -97,7 +99,7 @@ fn a_lost_activation_or_release_is_made_good() {
         for flow in &trial.record.flows {
             let ends = (flow.states[..2] == [Activating, Releasing], flow.states.ends_with(&[Activating, Active]));
             assert_eq!((ends, flow.count(Some(Activation))), ((true, true), 1), "{:?}", flow.states);
-            assert!(flow.delivered.len() > 15);
+            assert!(flow.delivered.len() > 15, "{flow}");
         }
 
         trial.forget();
@@ -146,9 +148,9 @@ fn a_failed_block_is_sent_again_by_the_sps_c_rnti() {
         trial.run(10, 0);
         for flow in &trial.record.flows {
             let again = flow.count(Some(Retransmission));
-            assert!(again >= 5 && flow.count(None) == 0 && flow.delivered.len() > 50, "{again}");
+            assert!(again >= 5 && flow.count(None) == 0 && flow.delivered.len() > 50, "{flow}");
             // With an occasion in every subslot, a block keeps its process for one retransmission.
-            assert!(flow.missing() <= if intervals[0] == 1 { 3 } else { 0 }, "{}", flow.missing());
+            assert!(flow.missing() <= if intervals[0] == 1 { 3 } else { 0 }, "{flow}");
         }
     }
 }
@@ -187,8 +189,8 @@ fn with_a_tenth_of_all_signalling_lost_nothing_stalls_or_comes_twice() {
         trial.run(40, 0);
         for flow in &trial.record.flows {
             let (blocks, missing) = (flow.outcomes.len(), flow.missing());
-            assert!(flow.backlog == 0 && blocks > 40, "{} {blocks} {ue}", flow.backlog);
-            assert!(50 * missing <= flow.sent.len(), "{missing} of {} {ue}", flow.sent.len());
+            assert!(flow.backlog == 0 && blocks > 40, "{flow} {ue}");
+            assert!(50 * missing <= flow.sent.len(), "{flow} {ue}");
         }
     }
 }

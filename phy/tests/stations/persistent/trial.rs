@@ -1,6 +1,7 @@
 //! Stations with periodic traffic, and a record of what each direction has done.
 
 use std::collections::HashSet;
+use std::fmt::{Display, Formatter};
 
 use stti_dsp::noise::Noise;
 use stti_dsp::{Complex32, SimdLevel};
@@ -46,6 +47,16 @@ impl Flow {
 
     pub fn missing(&self) -> usize {
         self.sent.len() - self.delivered.len()
+    }
+}
+
+impl Display for Flow {
+    fn fmt(&self, formatter: &mut Formatter<'_>) -> std::fmt::Result {
+        let Self { backlog, sent, retransmissions, states, outcomes, .. } = self;
+        let kinds = [None, Some(Persistent::Occasion), Some(Persistent::Retransmission)];
+        let (sent, missing, found) = (sent.len(), self.missing(), kinds.map(|one| self.count(one)));
+        write!(formatter, "{sent} sent, {missing} missing, {retransmissions} again, {backlog} wait; ")?;
+        write!(formatter, "{} results, {found:?} found, {states:?}", outcomes.len())
     }
 }
 
