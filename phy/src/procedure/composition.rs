@@ -18,6 +18,8 @@ pub(crate) struct Knowledge {
     /// How many of the short and of the 1 ms assignments that are due, from the first on.
     pub short: usize,
     pub long: usize,
+    /// How many 1 ms assignments it has missed before those.
+    pub long_from: usize,
     /// A bit for each carrier whose grant it has missed.
     pub missed_grants: u8,
     /// It has sent no short TTI yet in this subframe and PUCCH group.
@@ -26,7 +28,7 @@ pub(crate) struct Knowledge {
 
 impl Knowledge {
     pub fn complete(first: bool) -> Self {
-        Self { short: usize::MAX, long: usize::MAX, missed_grants: 0, first }
+        Self { short: usize::MAX, long: usize::MAX, long_from: 0, missed_grants: 0, first }
     }
 }
 
@@ -64,11 +66,12 @@ pub(crate) struct Composer<'a> {
 impl<'a> Composer<'a> {
     pub fn compose(&self, knowledge: Knowledge) -> Composition {
         let (ue, tti) = (&self.aggregate[self.group].ue, self.tti);
-        let due = |uplink, count| -> Due<'_> {
-            self.due(uplink).take(count).take(Due::new().capacity()).collect()
+        let due = |uplink, from, count| -> Due<'_> {
+            self.due(uplink).skip(from).take(count).take(Due::new().capacity()).collect()
         };
-        let (is_long, long) = (self.is_long(), due(self.subframe(), knowledge.long));
-        let short = due(tti, if is_long { 0 } else { knowledge.short });
+        let is_long = self.is_long();
+        let long = due(self.subframe(), knowledge.long_from, knowledge.long);
+        let short = due(tti, 0, if is_long { 0 } else { knowledge.short });
         let own = if is_long { &long } else { &short };
 
         let known = self.aggregate.members(self.group);
@@ -120,8 +123,8 @@ impl<'a> Composer<'a> {
     }
 
     /// What a UE that has missed DCIs may know instead of everything, the likeliest first. Only the
-    /// last assignments count, since the DAI gives away the others. If `first` is in doubt, it is
-    /// more likely true.
+    /// last assignments count, since the DAI gives away the others, unless what is left is the primary
+    /// cell's first and so has format 1a. If `first` is in doubt, it is more likely true.
     pub fn doubts(
         &self,
         knowledge: Knowledge,
@@ -132,11 +135,14 @@ impl<'a> Composer<'a> {
             |all: usize| (0..=all).rev().filter(move |&count| count + 2 >= all || count <= 1);
         let firsts = [Some(knowledge.first), (knowledge.first && first_in_doubt).then_some(false)];
         let longs = self.due(self.subframe()).count();
-        firsts.into_iter().flatten().flat_map(move |first| {
+        let primary = self.due(self.subframe()).position(|(_, one)| one.carrier == self.group);
+        let alone = primary.filter(|&place| place > 0 && self.is_long());
+        let prefixes = firsts.into_iter().flatten().flat_map(move |first| {
             counts(shorts).flat_map(move |short| {
                 counts(longs).map(move |long| Knowledge { short, long, first, ..knowledge })
             })
-        })
+        });
+        prefixes.chain(alone.map(|long_from| Knowledge { long_from, long: 1, ..knowledge }))
     }
 
     /// The short-TTI bits, and after them those of the subframe's 1 ms TTIs (§7.3).

@@ -221,5 +221,10 @@ fn one_report_has_both_timelines_in_the_order_of_carriers_or_of_the_dai() {
         let keys = "channel = 'pucch', harq_ack_bits = 2, pucch_selection = 'format3', sr_opportunity = true";
         assert_eq!(stage.replay(0, 4, keys).harq_ack, bits);
         assert_eq!(stage.log().outcomes(Downlink)[1], [Nack, Ack]);
+
+        // Alone, the primary cell is answered in format 1a, where the base station must find it.
+        let stage = play(&ue, &[steps[0].clone().missed(), steps[1].clone()]);
+        assert_eq!(stage.replay(0, 4, keys).harq_ack, "");
+        assert_eq!(stage.log().outcomes(Downlink)[1], [Silence, Ack]);
     }
 }
