@@ -183,7 +183,7 @@ pub enum Event<'a> {
         rnti: u16,
         /// That of both TTIs.
         length: TtiLength,
-        /// Since the start of the TTI that last carried the block.
+        /// Since the start of the TTI that last carried the block, at the primary carrier's rate.
         samples: u64,
     },
 }

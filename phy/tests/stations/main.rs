@@ -1,10 +1,10 @@
 //! A base station and a UE on a noisy wire, through the public interface.
 
 mod collisions;
+mod persistent;
 mod power;
 mod script;
 mod timelines;
-mod persistent;
 mod wire;
 
 use stti_dsp::SimdLevel;

@@ -174,6 +174,8 @@ impl Base {
     }
 
     fn report_round_trips(&mut self, index: usize, host: &mut dyn Host) {
+        let [primary, own] =
+            [0, index].map(|index| self.carriers[index].cell.carrier.bandwidth.fft_size() as u64);
         let carrier = &self.carriers[index];
         let start =
             |tti: Tti| carrier.start_of(tti, carrier.cell.layout(tti.subframe()).control_symbols);
@@ -185,7 +187,7 @@ impl Base {
                     host.event(Event::RoundTrip {
                         rnti,
                         length,
-                        samples: start(tti) - start(sent),
+                        samples: (start(tti) - start(sent)) * primary / own,
                     });
                 }
             }

@@ -11,7 +11,7 @@ use crate::prb::PrbSet;
 use crate::procedure::persistent::{ConfiguredGrant, Recurrence};
 use crate::procedure::{Assignment, HARQ_PROCESSES, Persistent, Scheduled, Serving};
 use crate::station::{Direction, Persistence};
-use crate::time::Tti;
+use crate::time::{Subframe, Tti, TtiLength};
 use crate::uplink::Transmission;
 
 /// After this many silent occasions in a row, the UE is taken to have none.
@@ -230,6 +230,25 @@ impl Client {
         if has_failed {
             standing.release();
         }
+    }
+
+    /// Whether a short TTI will stop the 1 ms channels of `carrier` in `subframe`. Occasions, and the
+    /// answers to them, are known before they are on the agenda.
+    pub fn foresees_stop(&self, carrier: usize, subframe: Subframe) -> bool {
+        let (Self { aggregate, occasions, .. }, ue) = (self, &self.aggregate[0].ue);
+        let is_used = |tti| {
+            let answered = ue.timeline.answered(tti);
+            occasions.grant().is_some_and(|it| it.schedule.includes(tti))
+                || occasions
+                    .assignment()
+                    .is_some_and(|it| answered.iter().any(|&one| it.schedule.includes(one)))
+        };
+        let mut ttis =
+            (0..ue.ul_tti.per_subframe()).map(|index| Tti::new(subframe, ue.ul_tti, index));
+        self.agenda.foresees_stop(aggregate, carrier, subframe)
+            || ue.sps.is_some()
+                && aggregate.stops((0, ue.ul_tti), (carrier, TtiLength::Subframe))
+                && ttis.any(is_used)
     }
 
     /// Whether a DCI may name `process` for a PDSCH or a PUSCH in `tti`.

@@ -69,7 +69,7 @@ impl Base {
             && others.all(|other| Some(other.place()) != own)
             && (PrbSet::range(prbs) - self.free_prbs(carrier, tti)).is_empty()
             && client.agenda.pusch(carrier, tti).is_none()
-            && !client.agenda.foresees_stop(&client.aggregate, carrier, tti.subframe());
+            && !client.foresees_stop(carrier, tti.subframe());
         has_room.then(|| {
             let now = self.now.subframe().into();
             self.clients[ue].links[carrier].uplink.send(number, block, now, false);

@@ -130,7 +130,7 @@ impl Planner<'_> {
         if tti.length() == TtiLength::Subframe {
             return is_grant
                 && (agenda.pusch(self.carrier, uplink).is_some()
-                    || agenda.foresees_stop(aggregate, self.carrier, uplink.subframe()));
+                    || client.foresees_stop(self.carrier, uplink.subframe()));
         }
         let sent_on = if is_grant { self.carrier } else { aggregate[self.carrier].group };
         let spoils_pusch = |long: &Scheduled| {

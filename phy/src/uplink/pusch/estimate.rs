@@ -62,7 +62,7 @@ struct Comb {
 
 impl Comb {
     fn new(pusch: &Transmission, first_symbol: usize) -> Self {
-        let (stride, per_run) = if pusch.grant.cyclic_shift_table { (2, 2) } else { (1, 4) };
+        let (stride, per_run) = if pusch.dmrs.pilot(0, 0).comb.is_some() { (2, 2) } else { (1, 4) };
         let mut runs = ArrayVec::new();
         for (slot, symbol) in zip(0..pusch.dmrs.slots(), [first_symbol, dmrs::SECOND_SLOT]) {
             for first_layer in (0..pusch.layers).step_by(per_run) {

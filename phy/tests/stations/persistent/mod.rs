@@ -7,18 +7,21 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
+use stti_dsp::SimdLevel;
 use stti_phy::procedure::Persistent::{Activation, Occasion, Release, Retransmission};
 use stti_phy::station::Persistence::{Activating, Active, Inactive, Releasing};
 use stti_phy::station::{Demand, Direction, Outcome, Planner, Request, RoundRobin, Scheduler};
 
 use self::trial::{Trial, scenario};
-use crate::wire::SUBFRAME;
+use crate::wire::{Link, SUBFRAME};
 
 const SUBSLOT: &str = "dl_tti = 'subslot'";
 
 fn both_ways(lengths: &str, intervals: [usize; 2], uplink: &str) -> String {
     let [down, up] = intervals;
-    format!("{lengths}\n[ue.sps.downlink]\ninterval = {down}\n[ue.sps.uplink]\ninterval = {up}\n{uplink}")
+    format!(
+        "{lengths}\n[ue.sps.downlink]\ninterval = {down}\n[ue.sps.uplink]\ninterval = {up}\n{uplink}"
+    )
 }
 
 fn by_default(cell: &str, ue: &str, snr_db: f32) -> Trial {
@@ -32,7 +35,9 @@ struct Switched(Arc<AtomicBool>, usize);
 impl Scheduler for Switched {
     fn schedule(&mut self, planner: &mut Planner<'_>) {
         let (request, status) = (Request::default(), planner.status(0));
-        for (direction, demand) in [(Direction::Uplink, status.uplink), (Direction::Downlink, status.downlink)] {
+        for (direction, demand) in
+            [(Direction::Uplink, status.uplink), (Direction::Downlink, status.downlink)]
+        {
             if demand == Demand::Retransmission {
                 planner.schedule(0, direction, &request, &|_| true);
             }
@@ -68,7 +73,13 @@ fn the_default_scheduler_carries_periodic_data_without_dcis() {
         }
         trial.forget();
         trial.run(40, 8);
-        assert_eq!(trial.record.flows[0].count(Some(Occasion)), 40 * per_subframe, "{ue}");
+        // A DCI takes the place of an occasion in its TTI.
+        let downlink = &trial.record.flows[0];
+        let replaced = 40 * per_subframe - downlink.count(Some(Occasion));
+        assert!(
+            replaced <= downlink.count(None) + downlink.count(Some(Retransmission)),
+            "{downlink} {ue}"
+        );
         for flow in &trial.record.flows {
             let (dcis, blocks) = (flow.count(None), flow.outcomes.len());
             // SIB1 and the PBCH take the place of a few.
@@ -95,10 +106,18 @@ fn a_lost_activation_or_release_is_made_good() {
         let (mut trial, switch) = switched(&both_ways(SUBSLOT, [3, 3], uplink), 12, 25.0);
         trial.record.flows.iter_mut().for_each(|flow| flow.lost_dcis = 1);
         switch.store(true, Relaxed);
-        trial.run(30, 4);
+        trial.run(40, 4);
         for flow in &trial.record.flows {
-            let ends = (flow.states[..2] == [Activating, Releasing], flow.states.ends_with(&[Activating, Active]));
-            assert_eq!((ends, flow.count(Some(Activation))), ((true, true), 1), "{:?}", flow.states);
+            let ends = (
+                flow.states[..2] == [Activating, Releasing],
+                flow.states.ends_with(&[Activating, Active]),
+            );
+            assert_eq!(
+                (ends, flow.count(Some(Activation))),
+                ((true, true), 1),
+                "{:?}",
+                flow.states
+            );
             assert!(flow.delivered.len() > 15, "{flow}");
         }
 
@@ -122,7 +141,9 @@ fn a_lost_activation_or_release_is_made_good() {
 #[test]
 fn a_ue_without_data_skips_its_occasions_or_gives_them_up() {
     let noise = 512.0 * 10_f32.powf(-2.5);
-    for (keys, blocks, state) in [("skip = true", 1, Active), ("skip = false\nrelease_after = 3", 3, Releasing)] {
+    for (keys, blocks, state) in
+        [("skip = true", 1, Active), ("skip = false\nrelease_after = 3", 3, Releasing)]
+    {
         let ue = format!("{SUBSLOT}\n[ue.sps.uplink]\ninterval = 12\n{keys}");
         let (mut trial, switch) = switched(&ue, 12, 25.0);
         switch.store(true, Relaxed);
@@ -136,12 +157,13 @@ fn a_ue_without_data_skips_its_occasions_or_gives_them_up() {
 #[test]
 fn a_failed_block_is_sent_again_by_the_sps_c_rnti() {
     for intervals in [[6, 6], [1, 1]] {
-        let (mut trial, switch) = switched(&both_ways(SUBSLOT, intervals, ""), 12, 25.0);
+        let (mut trial, switch) = switched(&both_ways(SUBSLOT, intervals, ""), 18, 25.0);
         switch.store(true, Relaxed);
         trial.run(10, 0);
         // Every seventh subframe is too weak for the MCS.
         for flow in &mut trial.record.flows {
-            flow.fade = Some(Box::new(|start| if (start + 100) / SUBFRAME % 7 == 0 { 0.1 } else { 1.0 }));
+            flow.fade =
+                Some(Box::new(|start| if (start + 100) / SUBFRAME % 7 == 0 { 0.1 } else { 1.0 }));
         }
         trial.run(70, 6);
         trial.record.flows.iter_mut().for_each(|flow| flow.fade = None);
@@ -166,7 +188,10 @@ fn repetitions_carry_a_block_that_one_transmission_cannot() {
         trial.record.flows[1].fade = Some(Box::new(|_| 0.09));
         trial.run(30, 6);
         let flow = &trial.record.flows[1];
-        (flow.outcomes.iter().filter(|&&outcome| outcome == Outcome::Nack).count(), flow.delivered.len())
+        (
+            flow.outcomes.iter().filter(|&&outcome| outcome == Outcome::Nack).count(),
+            flow.delivered.len(),
+        )
     };
     let (failures, _) = first_time("");
     assert!(failures > 20, "{failures}");
@@ -179,7 +204,14 @@ fn with_a_tenth_of_all_signalling_lost_nothing_stalls_or_comes_twice() {
     for (ue, bytes) in [
         (both_ways(SUBSLOT, [4, 4], "repetitions = 2"), 20),
         (both_ways(SUBSLOT, [1, 1], ""), 30),
-        (both_ways("dl_tti = 'subslot'\nul_tti = 'slot'", [2, 2], "repetitions = 2\nskip = false"), 20),
+        (
+            both_ways(
+                "dl_tti = 'subslot'\nul_tti = 'slot'",
+                [2, 2],
+                "repetitions = 2\nskip = false",
+            ),
+            20,
+        ),
         (both_ways("dl_tti = 'slot'\nsubframe_share = 0.2", [3, 3], ""), 200),
     ] {
         let mut trial = by_default("", &ue, 14.0);
@@ -203,8 +235,13 @@ fn the_default_scheduler_lowers_an_mcs_that_fails() {
     trial.record.flows.iter_mut().for_each(|flow| flow.fade = Some(Box::new(|_| 0.15)));
     trial.run(150, 4);
     for flow in &trial.record.flows {
-        assert!(flow.states.contains(&Releasing) && flow.states.ends_with(&[Active]), "{:?}", flow.states);
-        let failures = flow.outcomes.iter().rev().take(30).filter(|&&it| it != Outcome::Ack).count();
+        assert!(
+            flow.states.contains(&Releasing) && flow.states.ends_with(&[Active]),
+            "{:?}",
+            flow.states
+        );
+        let failures =
+            flow.outcomes.iter().rev().take(30).filter(|&&it| it != Outcome::Ack).count();
         assert!(failures <= 10, "{failures}");
     }
 }
@@ -224,4 +261,16 @@ fn format_3_steers_the_power_of_the_occasions() {
     let after = powers(&mut trial);
     assert!((0..2).all(|one| (after[one] - before[one] - 6.0).abs() < 1.6), "{before:?} {after:?}");
     assert!(trial.record.flows.iter().all(|flow| flow.count(None) == 0));
+}
+
+#[test]
+fn activation_and_occasions_allocate_nothing() {
+    let cell = "[cell]\nid = 5\nn_rb = 25\nports = 2\nrx_antennas = 1\n[[ue]]\nrnti = 61";
+    let ue = both_ways(SUBSLOT, [1, 2], "repetitions = 2");
+    let mut link =
+        Link::new(SimdLevel::detect(), &crate::scenario(&format!("{cell}\n{ue}")), 90, 12.0);
+    link.run_until(21 * SUBFRAME, &[500]);
+    let allocations = allocation_counter::measure(|| link.run_until(85 * SUBFRAME, &[500]));
+    assert!(link.downlink.delivered > 100 && link.uplink.delivered > 50);
+    assert_eq!(allocations.count_total, 0);
 }

@@ -55,7 +55,10 @@ impl Display for Flow {
         let Self { backlog, sent, retransmissions, states, outcomes, .. } = self;
         let kinds = [None, Some(Persistent::Occasion), Some(Persistent::Retransmission)];
         let (sent, missing, found) = (sent.len(), self.missing(), kinds.map(|one| self.count(one)));
-        write!(formatter, "{sent} sent, {missing} missing, {retransmissions} again, {backlog} wait; ")?;
+        write!(
+            formatter,
+            "{sent} sent, {missing} missing, {retransmissions} again, {backlog} wait; "
+        )?;
         write!(formatter, "{} results, {found:?} found, {states:?}", outcomes.len())
     }
 }
@@ -107,7 +110,9 @@ impl Host for Station<'_> {
                 delivered.insert(number.expect("a block is corrupt, or has come twice"));
             }
             Event::Retransmitted { .. } => flows[self.1 as usize].retransmissions += 1,
-            Event::Persistence { direction, state, .. } => flows[direction as usize].states.push(state),
+            Event::Persistence { direction, state, .. } => {
+                flows[direction as usize].states.push(state)
+            }
             Event::Concluded(feedback) if feedback.persistent => {
                 flows[feedback.direction as usize].outcomes.push(feedback.outcome);
             }
@@ -148,7 +153,11 @@ pub fn scenario(cell: &str, ue: &str) -> Scenario {
 
 impl Trial {
     /// Runs until the UE is connected and idle.
-    pub fn new(scenario: &Scenario, scheduler: impl Scheduler + Send + 'static, snr_db: f32) -> Self {
+    pub fn new(
+        scenario: &Scenario,
+        scheduler: impl Scheduler + Send + 'static,
+        snr_db: f32,
+    ) -> Self {
         let level = SimdLevel::detect();
         let enb = Enb::with_scheduler(level, scenario, scheduler).unwrap();
         let mut record = Record::default();
@@ -156,7 +165,8 @@ impl Trial {
             flow.air = vec![Complex32::ZERO; SUBFRAMES * SUBFRAME];
             Noise::new(level, seed).add(512.0 * 10_f32.powf(-snr_db / 10.0), &mut flow.air);
         }
-        let mut trial = Self { enb, ue: Ue::new(level, scenario, 0).unwrap(), record, subframes: 0 };
+        let mut trial =
+            Self { enb, ue: Ue::new(level, scenario, 0).unwrap(), record, subframes: 0 };
         trial.run(50, 0);
         trial
     }
@@ -187,6 +197,7 @@ impl Trial {
     /// The uplink's power over the last `subframes`, with that of the noise.
     pub fn uplink_power(&self, subframes: usize) -> f32 {
         let air = &self.record.flows[1].air[(self.subframes - subframes) * SUBFRAME..];
-        air[..subframes * SUBFRAME].iter().map(Complex32::norm_sqr).sum::<f32>() / (subframes * SUBFRAME) as f32
+        air[..subframes * SUBFRAME].iter().map(Complex32::norm_sqr).sum::<f32>()
+            / (subframes * SUBFRAME) as f32
     }
 }

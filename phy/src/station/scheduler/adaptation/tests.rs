@@ -26,7 +26,7 @@ fn adaptation(scenario: &Scenario) -> Adaptation {
 
 fn result(outcome: Outcome, length: TtiLength, limited: bool) -> Feedback {
     Feedback {
- persistent: false,
+        persistent: false,
         carrier: 0,
         ue: 0,
         direction: Downlink,
