@@ -191,6 +191,7 @@ impl SubframeDecoder {
         let lengths = DwptsLengths::from_iter([self.layout.downlink_symbols]);
         self.report_found(&lengths, observation, observer);
         for index in 0..self.listeners.len() {
+            self.listeners[index].configured.take_if(|_| !observer.keeps_occasions());
             if let Some(task) = self.listeners[index].occasion(&self.layout, tti) {
                 self.decode(index, &task, &lengths, observation, observer);
             }

@@ -28,6 +28,11 @@ pub(crate) trait Observer {
         None
     }
 
+    /// Whether a configured assignment still holds. It ends with the time alignment (TS 36.321 §5.2).
+    fn keeps_occasions(&self) -> bool {
+        true
+    }
+
     /// The equalised symbols of a PDSCH.
     fn symbols(&mut self, _rnti: u16, _symbols: &[Complex32]) {}
 

@@ -22,8 +22,9 @@ impl Backlog {
         }
     }
 
-    pub fn request(&mut self) {
-        self.wanted = self.wanted.max(self.granted + REQUESTED_BYTES);
+    /// The first `covered` bytes will be sent without a grant.
+    pub fn request(&mut self, covered: usize) {
+        self.wanted = self.wanted.max(self.granted + covered + REQUESTED_BYTES);
     }
 
     /// Counts a new block with room for `bytes`, and returns where it ends.

@@ -83,6 +83,12 @@ impl Occasions {
         &mut self.standings[direction as usize]
     }
 
+    /// The bytes of the backlog that are left to the next occasion.
+    pub fn covered(&self, direction: Direction) -> usize {
+        let Standing { state, bytes, .. } = *self.of(direction);
+        if state == Persistence::Active { bytes } else { 0 }
+    }
+
     /// The assignment and the grant that the UE may have.
     pub fn assignment(&self) -> Option<ConfiguredAssignment> {
         (self.of(Direction::Downlink).state != Persistence::Inactive).then_some(self.assignment?.0)
@@ -178,6 +184,7 @@ impl Client {
     pub fn fall_back(&mut self, missed: &Scheduled) -> Option<Scheduled> {
         let replaces = missed.carrier == 0 && missed.grant.persistent != Some(Persistent::Occasion);
         let occasion = self.occasion(missed.tti).filter(|_| replaces)?;
+        self.agenda.grants.retain(|one| (one.carrier, one.tti) != (0, missed.tti));
         self.agenda.grant(&self.aggregate, occasion);
         Some(occasion)
     }

@@ -19,7 +19,7 @@ impl Core {
         host: &mut dyn Host,
     ) {
         let client = &mut self.base.clients[ue];
-        client.backlog.request();
+        client.backlog.request(client.occasions.covered(Direction::Uplink));
         if !std::mem::replace(&mut client.connected, true) {
             self.listeners[ue].silences = 0;
             self.scheduler.connected(ue, snr_db.unwrap_or_default());
@@ -133,7 +133,7 @@ impl Core {
         host.event(Event::Concluded(feedback));
         if is_given_up {
             // A grant shows whether the UE is still there, and replaces any lost buffer status report.
-            client.backlog.request();
+            client.backlog.request(client.occasions.covered(Direction::Uplink));
             host.event(Event::GivenUp { block: client.block(carrier, process), direction });
         }
     }

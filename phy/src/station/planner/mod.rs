@@ -210,7 +210,7 @@ impl<'a> Planner<'a> {
     }
 
     fn has_data(&mut self, ue: usize, direction: Direction) -> bool {
-        self.backlog(ue, direction) > self.covered(ue, direction)
+        self.backlog(ue, direction) > self.base.clients[ue].occasions.covered(direction)
             || direction == Direction::Downlink
                 && self.base.clients[ue].command(self.now()).is_some()
     }

@@ -136,6 +136,10 @@ impl Observer for Wiring<'_> {
         self.answerer.access_rnti(self.carrier, subframe)
     }
 
+    fn keeps_occasions(&self) -> bool {
+        matches!(self.answerer.access, access::Access::Aligned { .. })
+    }
+
     fn symbols(&mut self, rnti: u16, symbols: &[Complex32]) {
         self.host.event(Event::Symbols { rnti, symbols });
     }

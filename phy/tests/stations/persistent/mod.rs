@@ -86,7 +86,9 @@ fn the_default_scheduler_carries_periodic_data_without_dcis() {
             assert!(dcis <= 4 && blocks >= 36 && flow.states.is_empty(), "{flow} {ue}");
         }
         trial.run(6, 0);
-        assert!(trial.record.flows.iter().all(|flow| flow.missing() + flow.backlog == 0), "{ue}");
+        for flow in &trial.record.flows {
+            assert!(flow.missing() + flow.backlog == 0, "{flow} {ue}");
+        }
     }
 }
 

@@ -92,7 +92,8 @@ impl Host for Station<'_> {
     fn transmit(&mut self, _carrier: usize, start: i64, samples: &[&[Complex32]]) {
         let Flow { air, fade, .. } = &mut self.0.flows[self.1 as usize];
         let gain = fade.as_ref().map_or(1.0, |fade| fade(start as usize));
-        for burst in samples {
+        // With a weaker second antenna, no precoder cancels the first.
+        for (burst, gain) in samples.iter().zip([gain, 0.3 * gain]) {
             air[start as usize..].iter_mut().zip(*burst).for_each(|(sum, one)| *sum += gain * one);
         }
     }

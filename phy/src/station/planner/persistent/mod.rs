@@ -84,12 +84,6 @@ impl Planner<'_> {
         }
     }
 
-    /// The bytes of the backlog that are left to the next occasion.
-    pub(super) fn covered(&self, ue: usize, direction: Direction) -> usize {
-        let standing = self.base.clients[ue].occasions.of(direction);
-        if standing.state == Persistence::Active { standing.bytes } else { 0 }
-    }
-
     /// What goes before the scheduler's choices on the primary carrier.
     pub(in crate::station) fn serve_occasions(&mut self) {
         for ue in 0..self.ues() {
