@@ -103,7 +103,9 @@ fn subbands_get_their_own_precoders_and_cqis() {
     assert!(cqis[0] == cqis[1] && (3..=4).contains(&(cqis[2] - cqis[0])), "{cqis:?}");
     assert!(cqis[4] + 3 < cqis[0], "{cqis:?}");
     assert!(single.pmi == 3 && single.cqi < each.cqi && single.subband_cqis[0] == 0, "{single:?}");
-    assert!(best.selected == 0b01100 && best.selected_pmi == 3 && best.selected_cqi > best.cqi + 2);
+    assert_eq!((best.selected, best.selected_pmi), (0b01100, 3));
+    let together = best.selected_cqi as u8;
+    assert!((cqis[3]..=cqis[2]).contains(&together) && best.selected_cqi > best.cqi, "{best:?}");
 
     let plain = format("n_rb = 50", "csi.mode = '2-0'", Whole);
     let strong = [0, 4, 5, 11, 16];
