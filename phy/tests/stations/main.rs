@@ -1,6 +1,7 @@
 //! A base station and a UE on a noisy wire, through the public interface.
 
 mod collisions;
+mod csi;
 mod persistent;
 mod power;
 mod script;
