@@ -92,8 +92,9 @@ pub(super) struct Adaptation {
     readings: ByLength<Option<Reading>>,
     /// By rank, the last PMI of a mode that precodes on the CRS ports.
     pmis: ByLength<[Option<usize>; 4]>,
-    /// From when the next report is wanted.
+    /// From when the next report is wanted, and whether the last request is still unanswered.
     next_report: Subframe,
+    awaits_report: bool,
 }
 
 impl Adaptation {
@@ -111,11 +112,18 @@ impl Adaptation {
             readings: ByLength([None; 2]),
             pmis: ByLength([[None; 4]; 2]),
             next_report: Subframe(0),
+            awaits_report: false,
         }
     }
 
     pub fn update(&mut self, feedback: &Feedback) {
         let Feedback { direction, outcome, length, .. } = *feedback;
+        // That PUSCH may have been the report's. Waiting a whole period would put the next request in
+        // the same subslot, whose DCIs may be the weakest.
+        let is_unheard = matches!(outcome, Outcome::Silence | Outcome::Stopped);
+        if direction == Direction::Uplink && is_unheard && self.awaits_report {
+            self.next_report = Subframe(0);
+        }
         // Any other outcome says nothing of the channel.
         if !matches!(outcome, Outcome::Ack | Outcome::Nack | Outcome::Silence) {
             return;
@@ -172,6 +180,7 @@ impl Adaptation {
         if report.process > 0 {
             return;
         }
+        self.awaits_report = false;
         let (layers, downlink) = (report.rank.unwrap_or(1), Direction::Downlink as usize);
         // The loops have so far corrected a different estimate.
         if self.readings.0.iter().all(Option::is_none) {
@@ -193,9 +202,10 @@ impl Adaptation {
         self.goals.report_period > 0 && now.subframe() >= self.next_report
     }
 
-    /// Notes that one has asked. A report that is lost is not asked for again before the next is due.
+    /// Notes that one has asked.
     pub fn asked(&mut self, now: Tti) {
         self.next_report = now.subframe().after(self.goals.report_period);
+        self.awaits_report = true;
     }
 
     pub fn accepts(&self, direction: Direction, length: TtiLength, offer: &Offer) -> bool {

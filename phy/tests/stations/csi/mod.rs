@@ -2,7 +2,10 @@
 
 mod air;
 
+use stti_dsp::SimdLevel;
+
 use self::air::{Air, beam, separate};
+use crate::wire::{Link, SUBFRAME};
 
 const TDD: &str = "duplex = 'tdd'; tdd_config = 1; special_subframe = 7";
 const SUBSLOTS: &str = "dl_tti = 'subslot'";
@@ -159,4 +162,17 @@ fn a_ue_without_data_is_asked_only_while_data_waits_for_it() {
         air.enb.reports.len()
     };
     assert_eq!([reports_until(80, usize::MAX), reports_until(110, 0)], [4, 0]);
+}
+
+#[test]
+fn measuring_and_reporting_allocate_nothing() {
+    let scenario = crate::scenario(
+        "cell = { id = 7, n_rb = 25, ports = 2, rx_antennas = 1 }
+         ue = [{ rnti = 300, dl_tti = 'subslot', tm = 4, csi = { mode = '3-2', period_ms = 1 } }]",
+    );
+    let mut link = Link::new(SimdLevel::detect(), &scenario, 75, 12.0);
+    link.run_until(21 * SUBFRAME, &[500]);
+    let allocations = allocation_counter::measure(|| link.run_until(70 * SUBFRAME, &[500]));
+    assert!(link.downlink.delivered > 50 && link.uplink.delivered > 50);
+    assert_eq!(allocations.count_total, 0);
 }

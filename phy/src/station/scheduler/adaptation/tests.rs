@@ -117,3 +117,19 @@ fn reports_are_wanted_once_in_each_period() {
     assert_eq!(asked("csi.period_ms = 4"), [0, 4, 8]);
     assert!(asked("csi.period_ms = 0").is_empty() && asked("dl_mcs = 9").is_empty());
 }
+
+#[test]
+fn a_request_that_may_have_been_missed_is_repeated_at_once() {
+    let (scenario, now) = (scenario("csi = {}"), Tti::new(Subframe(3), Subslot, 0));
+    let silence =
+        Feedback { direction: Direction::Uplink, ..result(Outcome::Silence, Subslot, false) };
+    for is_answered in [false, true] {
+        let mut adaptation = adaptation(&scenario);
+        adaptation.asked(now);
+        if is_answered {
+            adaptation.report(&report(&scenario, now, "0", "010011"));
+        }
+        adaptation.update(&silence);
+        assert_eq!(adaptation.wants_report(now.after(8)), !is_answered);
+    }
+}
