@@ -44,7 +44,9 @@ impl Planner<'_> {
 
         let attempt = link.downlink.next_attempt(process);
         let (repetitions, version) = match ue.repetitions {
-            Some(rule) if tti.length() < TtiLength::Subframe && !is_persistent => {
+            // With version 0, a UE that misses the DCI could decode it as an occasion's new block.
+            _ if is_persistent => (0, [2, 3, 1][attempt.heard.saturating_sub(1) % 3]),
+            Some(rule) if tti.length() < TtiLength::Subframe => {
                 let allowed = if process < rule.processes { request.transmissions } else { 1 };
                 let value = rule.counts().iter().rposition(|&count| count <= allowed).unwrap_or(0);
                 (value, attempt.heard * rule.counts()[value] % 4)

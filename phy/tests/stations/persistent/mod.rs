@@ -164,8 +164,9 @@ fn a_failed_block_is_sent_again_by_the_sps_c_rnti() {
         trial.run(10, 0);
         // Every seventh subframe is too weak for the MCS.
         for flow in &mut trial.record.flows {
-            flow.fade =
-                Some(Box::new(|start| if (start + 100) / SUBFRAME % 7 == 0 { 0.1 } else { 1.0 }));
+            flow.fade = Some(Box::new(|start| {
+                if ((start + 100) / SUBFRAME).is_multiple_of(7) { 0.1 } else { 1.0 }
+            }));
         }
         trial.run(70, 6);
         trial.record.flows.iter_mut().for_each(|flow| flow.fade = None);
@@ -227,6 +228,20 @@ fn with_a_tenth_of_all_signalling_lost_nothing_stalls_or_comes_twice() {
             assert!(50 * missing <= flow.sent.len(), "{flow} {ue}");
         }
     }
+}
+
+#[test]
+fn a_retransmission_whose_dci_is_lost_does_not_pass_for_the_occasion() {
+    // Both take the whole carrier, with one MCS and scrambling.
+    let ue = "dl_tti = 'slot'\nsps.downlink = { interval = 1, prbs = 25 }";
+    let (mut trial, switch) = switched(ue, 6, 25.0);
+    switch.store(true, Relaxed);
+    trial.run(10, 0);
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
+    trial.record.loses = Some(Box::new(move || rng.random_bool(0.25)));
+    trial.run(100, 10);
+    let flow = &trial.record.flows[0];
+    assert!(flow.retransmissions >= flow.count(Some(Retransmission)) + 3, "{flow}");
 }
 
 #[test]
