@@ -330,7 +330,8 @@ impl Agenda {
 }
 
 /// Whether a grant in the downlink TTI `granted_in` of `carrier` makes the UE skip `pusch`: a short
-/// one does, within W_UL subframes after that of a 1 ms PUSCH (TS 36.213 §8.0).
+/// one does, within W_UL subframes after that of a 1 ms PUSCH (TS 36.213 §8.0), unless the UE has
+/// already begun to make that.
 pub(crate) fn skips(
     aggregate: &Aggregate,
     pusch: &Scheduled,
@@ -345,4 +346,5 @@ pub(crate) fn skips(
         && pusch.tti.length() == TtiLength::Subframe
         && granted_in.length() < TtiLength::Subframe
         && pusch.granted_in.is_some_and(is_recent)
+        && granted_in.subslots().start + aggregate[carrier].lead() < pusch.tti.subslots().start
 }

@@ -14,6 +14,17 @@ pub(crate) struct Serving {
     pub group: usize,
 }
 
+impl Serving {
+    /// How many subslots the UE's uplink is ahead of the end of the downlink TTI that it has heard.
+    ///
+    /// A DCI for a 1 ms TTI is read after the short TTI that ends with it. Within the nine subslots of
+    /// a slot's timeline, it still comes in time for n+3.
+    pub fn lead(&self) -> u64 {
+        let is_mixed = self.ue.uses_subframes() && self.ue.dl_tti() < TtiLength::Subframe;
+        self.ue.timeline.lead().min(if is_mixed { 9 } else { u64::MAX })
+    }
+}
+
 /// A UE's serving cells, the primary first.
 #[derive(Clone, Debug)]
 pub(crate) struct Aggregate(Box<[Serving]>);

@@ -2,9 +2,11 @@
 
 use stti_dsp::SimdLevel;
 
-use super::{Channel, Content, Occasion, Refusal, pucch, pusch, srs};
+use super::{Channel, Content, Grant, Occasion, Refusal, pucch, pusch, srs};
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
+use crate::procedure::power::Loop;
+use crate::time::Tti;
 
 /// Maps a UE's transmissions, in the order of time.
 #[derive(Clone, Debug)]
@@ -21,6 +23,13 @@ impl Transmitter {
         let (pucch, pusch) =
             (pucch::Transmitter::new(level, cell, ue), pusch::Transmitter::new(level, cell, ue));
         Self { level, cell: cell.clone(), ue: ue.clone(), pucch, pusch }
+    }
+
+    /// Whether a subslot's `grant` contradicts a DMRS that has been sent ahead (TS 36.213 §8.0).
+    pub fn discards(&self, tti: Tti, grant: &Grant) -> bool {
+        let accumulates =
+            self.ue.power.as_ref().is_none_or(|power| power.accumulates(Loop::Spusch));
+        self.pusch.sharing().rules_out(tti, grant, accumulates)
     }
 
     /// [`Self::map_at`] unit power per element.

@@ -85,8 +85,8 @@ pub(crate) struct Sending {
     pub occasion: Occasion,
     /// A PUSCH without a grant of its own, or a PUCCH that answers only a PDSCH without an assignment.
     pub persistent: bool,
-    /// n_HARQ of format 3: the HARQ-ACK bits that stand for something which the UE has received, or
-    /// knows from a DAI that it has missed (TS 36.213 §10.1).
+    /// n_HARQ of format 3: the HARQ-ACK bits that stand for something which the UE has received
+    /// (TS 36.213 §10.1).
     pub answers: usize,
     /// A PUCCH beside a PUSCH that has a block, so that its SR bit does not count (§5.1.2.1).
     pub beside_block: bool,

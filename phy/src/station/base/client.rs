@@ -117,6 +117,9 @@ impl Client {
             self.occasions.received(first, elements.confirmation);
         }
         if let Some(report) = elements.headroom {
+            // The UE has made the block for the first grant that it did not miss.
+            let first = self.links[pusch.carrier].uplink[pusch.process()].first_heard;
+            let first = first.unwrap_or(pusch.tti);
             self.links.iter_mut().for_each(|link| link.controller.headroom(first, &report));
             host.event(Event::Headroom { rnti: self.aggregate.rnti(), tti: first, report });
         }

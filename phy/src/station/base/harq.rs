@@ -31,12 +31,16 @@ pub(in crate::station) struct Process<T> {
     pub attempts: usize,
     /// How many attempts the UE is known to have acted on.
     pub heard: usize,
+    /// In the uplink, where the UE has first made the block, if that was before the present attempt.
+    pub first_heard: Option<Tti>,
     /// What became of the last one.
     pub outcome: Outcome,
     /// Where the last attempt was, until its round trip has been reported.
     sent: Option<Tti>,
     /// The block was smaller than the channel allowed, for want of data.
     pub limited: bool,
+    /// The block before was given up, so the UE's indicator may or may not differ from this one.
+    pub in_doubt: bool,
 }
 
 impl<T> Process<T> {
@@ -69,9 +73,11 @@ impl<T: Copy> Harq<T> {
             block: None,
             attempts: 0,
             heard: 0,
+            first_heard: None,
             outcome: Outcome::Ack,
             sent: None,
             limited: false,
+            in_doubt: false,
         };
         Self(vec![idle; count].into())
     }
@@ -93,7 +99,15 @@ impl<T: Copy> Harq<T> {
             // A UE that never heard of the last block must still see a toggle against the one before.
             State::Idle => {
                 let ndi = process.ndi ^ (process.heard > 0);
-                Process { ndi, block: None, attempts: 1, heard: 0, limited: false, ..process }
+                Process {
+                    ndi,
+                    block: None,
+                    attempts: 1,
+                    heard: 0,
+                    first_heard: None,
+                    limited: false,
+                    ..process
+                }
             }
             _ => Process { attempts: process.attempts + 1, ..process },
         }
@@ -120,7 +134,14 @@ impl<T: Copy> Harq<T> {
         let spent = process.heard >= MAX_TRANSMISSIONS || process.attempts >= MAX_ATTEMPTS;
         process.state = if outcome == Outcome::Ack || spent { State::Idle } else { State::Due };
         (process.outcome, process.ready) = (outcome, Some(ready));
-        spent && outcome != Outcome::Ack
+        let is_given_up = spent && outcome != Outcome::Ack;
+        process.in_doubt = is_given_up || process.in_doubt && outcome != Outcome::Ack;
+        is_given_up
+    }
+
+    /// Notes that the UE has acted on a grant for `uplink`.
+    pub fn hear(&mut self, index: usize, uplink: Tti) {
+        self.0[index].first_heard.get_or_insert(uplink);
     }
 
     pub fn give_up(&mut self, index: usize) {

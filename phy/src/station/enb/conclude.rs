@@ -94,6 +94,9 @@ impl Core {
         let feedback =
             Feedback::new((ue, pusch.carrier), Direction::Uplink, pusch.tti.length(), outcome);
         let ready = pusch.timeline.reaction(pusch.tti);
+        if outcome != Outcome::Silence {
+            self.base.clients[ue].links[pusch.carrier].uplink.hear(pusch.process(), pusch.tti);
+        }
         self.conclude(Feedback { snr_db, ..feedback }, pusch.process(), ready, host);
     }
 

@@ -6,6 +6,7 @@ use super::{Offer, Planner, Request, control, offer, repeat, spatial};
 use crate::dci::{Field, Fields, Layout};
 use crate::downlink::message::{Message, Place};
 use crate::downlink::pdsch::{self, Bundle};
+use crate::mac::{Elements, Pdu};
 use crate::prb::PrbSet;
 use crate::procedure::{Assignment, Serving};
 use crate::station::base::{Base, Carrier, Content, Outgoing};
@@ -21,7 +22,10 @@ impl Planner<'_> {
     ) -> Option<()> {
         let (Opening { ue: index, tti, timeline, process, .. }, carrier) = (*opening, self.carrier);
         let (layout, place) = self.place_assignment(opening, request.level)?;
-        let (prbs, backlog) = (self.prbs(), self.backlog(index, Direction::Downlink));
+        // The UE might take a new block for the last one, so this one holds only padding.
+        let in_doubt = self.base.clients[index].links[carrier].downlink[process].in_doubt;
+        let backlog = if in_doubt { 0 } else { self.backlog(index, Direction::Downlink) };
+        let prbs = self.prbs();
         let wanted = PrbSet::within(&request.prbs, prbs)
             - self.base.configured_prbs(carrier, Direction::Downlink, tti);
         let clear = wanted - self.base.control_prbs(carrier, tti.length());
@@ -115,6 +119,10 @@ impl Planner<'_> {
         ledger.claim_control(Some(ue), tti, place);
         match attempt.block {
             Some(_) => self.host.event(Event::Retransmitted { block: id }),
+            None if in_doubt => {
+                let payload = &mut client.links[carrier].payloads[process][..block.bits / 8];
+                Pdu::write(payload, Direction::Downlink, &Elements::default(), 0);
+            }
             None => client.fill(self.host, (carrier, process), tti, block.bits / 8),
         }
         let link = &mut client.links[carrier];

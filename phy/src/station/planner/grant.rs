@@ -12,7 +12,7 @@ use crate::procedure::{
     self, FIRST_TARGET, HARQ_PROCESSES, Indicator, Persistent, Scheduled, Serving,
 };
 use crate::station::Direction;
-use crate::station::base::{Awaited, Content, Outgoing};
+use crate::station::base::{Awaited, Client, Content, Outgoing};
 use crate::time::TtiLength;
 use crate::uplink::{Allocations, Grant, Occasion, Transmission, pusch};
 
@@ -145,9 +145,16 @@ impl Planner<'_> {
 
     /// How many HARQ-ACK bits the assignments that follow may put over the data.
     pub(super) fn most_answers(&self, opening: &Opening) -> usize {
-        let aggregate = &self.base.clients[opening.ue].aggregate;
-        let carriers = aggregate.members(aggregate[self.carrier].group).count();
-        opening.timeline.answered(opening.uplink).len() * carriers
+        let (Client { aggregate, agenda, .. }, uplink) =
+            (&self.base.clients[opening.ue], opening.uplink);
+        let Serving { ue, group, .. } = &aggregate[self.carrier];
+        // The first short TTI of a subframe may have the 1 ms codebook too (TS 36.213 §7.3).
+        let subframe = uplink.subframe().into();
+        let appends = uplink != subframe
+            && (uplink.index() == 0 && ue.feedback.appends
+                || agenda.answered(aggregate, *group, subframe).next().is_some());
+        let long = if appends { ue.fallback.answered(subframe).len() } else { 0 };
+        (opening.timeline.answered(uplink).len() + long) * aggregate.members(*group).count()
     }
 
     /// A new block, and whether the backlog has limited its size.

@@ -21,9 +21,6 @@ use crate::uplink::{self, Channel, Content, Grant, Occasion, Transmission};
 
 /// The subslots after which the SFN repeats.
 const CYCLE: u64 = 1024 * 60;
-/// A DCI for a 1 ms TTI is read after the short TTI that ends with it. A short timeline that looks no
-/// further ahead than this many subslots cannot miss one at n+3.
-const MOST_SHORT_LEAD: u64 = 9;
 
 /// One carrier.
 pub(super) struct Track {
@@ -69,19 +66,16 @@ impl Answerer {
     /// For UE number `index`.
     pub fn new(level: SimdLevel, scenario: &Scenario, index: usize) -> Self {
         let aggregate = Aggregate::new(scenario, index);
-        let track = |(carrier, Serving { cell, ue, .. }): (usize, &Serving)| {
-            let is_mixed = ue.uses_subframes() && ue.dl_tti() < TtiLength::Subframe;
-            Track {
-                sender: Sender::new(level, carrier, cell, ue),
-                processes: vec![
-                    Process::new(uplink::max_block_bits(cell, ue));
-                    station::uplink_processes(ue)
-                ],
-                latest: None,
-                first_sample: 0,
-                lead: ue.timeline.lead().min(if is_mixed { MOST_SHORT_LEAD } else { u64::MAX }),
-                sounding: None,
-            }
+        let track = |(carrier, serving @ Serving { cell, ue, .. }): (usize, &Serving)| Track {
+            sender: Sender::new(level, carrier, cell, ue),
+            processes: vec![
+                Process::new(uplink::max_block_bits(cell, ue));
+                station::uplink_processes(ue)
+            ],
+            latest: None,
+            first_sample: 0,
+            lead: serving.lead(),
+            sounding: None,
         };
         Self {
             agenda: Agenda::new(aggregate.len()),

@@ -98,6 +98,7 @@ impl Answerer {
         for (index, uplink) in timeline.granted(tti, ul_index).into_iter().enumerate() {
             let grant = match report.persistent {
                 Some(Persistent::Activation) => self.activate(grant, uplink)?,
+                _ if self.tracks[carrier].sender.transmitter.discards(uplink, &grant) => continue,
                 persistent => {
                     self.amplifier.grant(carrier, uplink, grant.tpc);
                     Grant { persistent, ..grant }

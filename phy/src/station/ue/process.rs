@@ -49,11 +49,7 @@ impl Process {
         }
         let ndi = grant.persistent.is_none().then_some(grant.ndi);
         let held = self.held(tti).filter(|held| held.ndi == ndi);
-        // A grant that names another size is for a new block, so the toggle before it was missed.
-        let is_same = |repeat: &Transmission| {
-            pusch.granted_in.is_none() || fresh.is_none_or(|it| it.block_bits == repeat.block_bits)
-        };
-        let repeat = held.and_then(|held| plan(Some(held.initial))).filter(is_same);
+        let repeat = held.and_then(|held| plan(Some(held.initial)));
         let fresh = fresh.filter(|_| grant.persistent != Some(Persistent::Retransmission));
         let (held, transmission) = (repeat.and(held), repeat.or(fresh)?);
         let last_chance = held.map_or(pusch.last_chance(), |held| held.last_chance);

@@ -32,7 +32,7 @@ pub(super) struct Sender {
     offset: usize,
     level: SimdLevel,
     numerology: Numerology,
-    transmitter: Transmitter,
+    pub transmitter: Transmitter,
     grid: Grid,
     /// The subframe that the grid holds, and the first of its symbols that nothing has been mapped to.
     filled: (Subframe, usize),

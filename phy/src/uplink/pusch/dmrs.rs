@@ -160,6 +160,10 @@ struct Sent {
 }
 
 impl Sent {
+    fn is_kept_by(&self, tti: Tti, grant: &Grant) -> bool {
+        dmrs_symbol(tti, grant.dmrs_pattern) == Ok(Some(self.symbol)) && self.suits(grant)
+    }
+
     fn suits(&self, grant: &Grant) -> bool {
         let form = |grant: &Grant| {
             let Grant { rb_start, rb_count, cyclic_shift, cyclic_shift_table, precoding, .. } =
@@ -177,10 +181,19 @@ impl DmrsSharing {
         self.0.is_some_and(|sent| (sent.tti.after(1), sent.symbol) == (tti, start))
     }
 
+    /// Whether the UE discards `grant` for `tti` because of a promised DMRS. Its power may not
+    /// change, so the TPC field depends on whether the loop `accumulates`.
+    pub fn rules_out(&self, tti: Tti, grant: &Grant, accumulates: bool) -> bool {
+        self.0.filter(|_| self.promised_in(tti)).is_some_and(|sent| {
+            !sent.is_kept_by(tti, grant)
+                || grant.tpc != if accumulates { 1 } else { sent.grant.tpc }
+        })
+    }
+
     /// Notes `pusch`, unless it contradicts a promised DMRS. Tells whether its DMRS has yet to be sent.
     pub fn admit(&mut self, pusch: &Transmission) -> Result<bool, Refusal> {
         if let Some(sent) = self.0.filter(|_| self.promised_in(pusch.tti)) {
-            let same = pusch.dmrs_symbol == Some(sent.symbol) && sent.suits(&pusch.grant);
+            let same = sent.is_kept_by(pusch.tti, &pusch.grant);
             return if same { Ok(false) } else { Err(Refusal::DmrsPromised) };
         }
         if let Some(symbol) = pusch.dmrs_symbol.filter(|_| pusch.tti.length() == TtiLength::Subslot)

@@ -375,3 +375,31 @@ fn noise_seldom_passes_for_any_kind_of_dmrs() {
     }
     assert!(heard.iter().all(|&count| count <= 15), "{heard:?}");
 }
+
+#[test]
+fn a_grant_that_contradicts_a_promised_dmrs_is_discarded() {
+    use crate::time::{Subframe, Tti, TtiLength};
+    use crate::uplink::{Channel, Content, Occasion, Transmission, Transmitter};
+
+    let Scenario { cell, ues, .. } =
+        scenario("id = 1\nn_rb = 25", "[[ue]]\nrnti = 61\ndl_tti = 'subslot'");
+    let mut transmitter = Transmitter::new(stti_dsp::SimdLevel::detect(), &cell, &ues[0]);
+    let (tti, first) =
+        (Tti::new(Subframe(0), TtiLength::Subslot, 1), Grant { dmrs_pattern: 3, ..grant(4, 5) });
+    let payload =
+        &vec![0; Transmission::new(&cell, &ues[0], tti, &first, None).unwrap().block_bits / 8];
+    let occasion =
+        Occasion::new(tti, 61, Channel::Pusch { grant: first, initial: None, shared_dmrs: None });
+    let mut grid = crate::grid::Grid::new(1, 300);
+    transmitter.map(&occasion, &Content { payload, ..Content::default() }, &mut grid).unwrap();
+
+    let good = Grant { tpc: 1, ..grant(4, 9) };
+    let others = [
+        Grant { tpc: 2, ..good },
+        Grant { dmrs_pattern: 1, ..good },
+        Grant { rb_start: 4, ..good },
+    ];
+    assert!(!transmitter.discards(tti.after(1), &good));
+    assert!(others.iter().all(|other| transmitter.discards(tti.after(1), other)));
+    assert!(!transmitter.discards(tti.after(2), &others[0]));
+}
