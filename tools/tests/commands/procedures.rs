@@ -210,3 +210,17 @@ fn every_kind_of_link_replays_from_its_recording() {
         }
     }
 }
+
+/// What the short TTIs leave to a 1 ms block changes all the time, and with it the sizes that a DCI can name.
+#[test]
+fn no_ue_of_a_mixed_cell_stalls_on_blocks_that_it_cannot_be_sent_again() {
+    let scenario = scenario(", ports = 2", &[SUBSLOTS, SLOTS, SUBFRAMES], "")
+        .replace("n_rb = 15", "n_rb = 50");
+    let flags = "--snr 12 --channel eva30 --duration 500ms --lose-dci 10% --lose-feedback 10% \
+                 --traffic poisson --packet-size 20 --packet-interval 1ms";
+    let run = Folder::new(&scenario).stti(&format!("link scenario.toml {flags} --json")).ok();
+    for ue in run.events("ue") {
+        let rates = DIRECTIONS.map(|direction| number(&ue[direction]["throughput_bps"]));
+        assert!(rates.iter().all(|&rate| rate > 115e3), "{ue}");
+    }
+}

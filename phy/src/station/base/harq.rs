@@ -4,12 +4,14 @@
 use std::ops::{Index, Range};
 
 use crate::station::Outcome;
-use crate::time::{Tti, TtiLength};
+use crate::time::{Subframe, Tti, TtiLength};
 
 /// A block is given up after this many transmissions that reached the other end,
 const MAX_TRANSMISSIONS: usize = 4;
-/// or after this many attempts in all.
+/// after this many attempts in all,
 const MAX_ATTEMPTS: usize = 8;
+/// or after this many subframes without room for the next.
+const MAX_WAIT: u64 = 200;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(in crate::station) enum State {
@@ -146,6 +148,23 @@ impl<T: Copy> Harq<T> {
 
     pub fn give_up(&mut self, index: usize) {
         self.0[index].state = State::Idle;
+    }
+
+    /// Gives up each block that is due and either `is_lost` or has waited too long by `now`.
+    pub fn expire(
+        &mut self,
+        now: Subframe,
+        is_lost: impl Fn(&T) -> bool,
+    ) -> impl Iterator<Item = usize> {
+        self.0.iter_mut().enumerate().filter_map(move |(index, process)| {
+            let is_stale = process.ready.is_some_and(|tti| tti.subframe().after(MAX_WAIT) < now);
+            let expires = process.state == State::Due
+                && (is_stale || process.block.as_ref().is_some_and(&is_lost));
+            if expires {
+                (process.state, process.in_doubt) = (State::Idle, true);
+            }
+            expires.then_some(index)
+        })
     }
 
     /// Takes every attempt in flight to have been missed.

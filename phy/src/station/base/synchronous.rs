@@ -1,32 +1,32 @@
 //! The synchronous HARQ of the 1 ms uplink at n+4 (TS 36.213 §8.0, §9.1.2; TS 36.321 §5.4.2.2).
 
-use super::Base;
 use super::harq::State;
+use super::{Awaited, Base, Client};
 use crate::downlink::HarqIndicator;
 use crate::prb::PrbSet;
-use crate::procedure::{HARQ_PROCESSES, Indicator, Scheduled, Serving};
-use crate::station::{Direction, Event, Host, Outcome, Signalling};
+use crate::procedure::{Indicator, Scheduled, Serving};
+use crate::station::{BlockId, Direction, Event, Host, Outcome, Signalling};
 use crate::uplink::Transmission;
 
 /// A grant comes at least this many subframes before its PUSCH.
 const GRANT_SUBFRAMES: u64 = 4;
 
 impl Base {
-    /// Gives up the blocks that a UE will have flushed before another grant can reach it.
+    /// Gives up the blocks that a UE will have flushed before another grant can reach it, and any for
+    /// which no room has been found in a long time.
     pub(super) fn expire(&mut self, host: &mut dyn Host) {
-        let earliest = self.now.subframe().after(GRANT_SUBFRAMES);
-        for client in &mut self.clients {
-            for carrier in 0..client.links.len() {
-                for number in client.links[carrier].uplink.numbers().skip(HARQ_PROCESSES) {
-                    let process = client.links[carrier].uplink[number];
-                    let last_chance = process.block.and_then(|block| block.last_chance);
-                    if process.state == State::Due
-                        && last_chance.is_some_and(|tti| tti.subframe() < earliest)
-                    {
-                        client.links[carrier].uplink.give_up(number);
-                        let block = client.block(carrier, number);
-                        host.event(Event::GivenUp { block, direction: Direction::Uplink });
-                    }
+        let now = self.now.subframe();
+        let is_flushed = |block: &Awaited| {
+            block.last_chance.is_some_and(|tti| tti.subframe() < now.after(GRANT_SUBFRAMES))
+        };
+        for Client { aggregate, links, .. } in &mut self.clients {
+            for (carrier, link) in links.iter_mut().enumerate() {
+                let downlink =
+                    link.downlink.expire(now, |_| false).map(|it| (Direction::Downlink, it));
+                let uplink = link.uplink.expire(now, is_flushed).map(|it| (Direction::Uplink, it));
+                for (direction, process) in downlink.chain(uplink) {
+                    let block = BlockId { rnti: aggregate.rnti(), carrier, process };
+                    host.event(Event::GivenUp { block, direction });
                 }
             }
         }

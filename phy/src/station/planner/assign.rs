@@ -93,13 +93,21 @@ impl Planner<'_> {
             });
             let permitted =
                 rooms.filter(|room| link.last_dmrs.permits(room.pdsch.scheme.dmrs()).is_ok());
-            let room = permitted.max_by_key(|room| room.elements)?;
-            let (mcs, limited) = match attempt.block {
-                None => offer::choose(room.offers(ue.highest_mcs), accept, backlog)
-                    .map(|(offer, limited)| (offer.mcs, limited))?,
-                Some(block) => (room.repeat(block, is_known, ue.highest_mcs)?, false),
+            let mut room = permitted.max_by_key(|room| room.elements)?;
+            let Some(block) = attempt.block else {
+                let (offer, limited) = offer::choose(room.offers(ue.highest_mcs), accept, backlog)?;
+                return Some((room, offer.mcs, limited));
             };
-            Some((room, mcs, limited))
+            // The block's size may be in the table only for fewer PRBs.
+            loop {
+                if let Some(mcs) = room.repeat(block, is_known, ue.highest_mcs) {
+                    return Some((room, mcs, false));
+                }
+                let last = layout.code.prbs(prbs, room.allocation)[0].iter().last()?;
+                let window = window & PrbSet::range(0..last);
+                room = Room::find(ledger, ue, &layout, window, room.fields, &message)?;
+                link.last_dmrs.permits(room.pdsch.scheme.dmrs()).ok()?;
+            }
         })?;
 
         let fields = room.fields.with(Field::Mcs, mcs);

@@ -29,8 +29,8 @@ struct Rota {
     ues: Vec<Served>,
     /// The UEs' numbers by direction, the one that has waited longest first.
     queues: [Vec<usize>; 2],
-    /// The direction that has the first pick of control candidates.
-    first: Direction,
+    /// The direction that has the first pick of candidates, on the SPDCCH and on the PDCCH.
+    first: [Direction; 2],
     /// The subslots of the longest uplink TTI.
     turn: u64,
 }
@@ -44,7 +44,7 @@ impl RoundRobin {
             Rota {
                 ues: ues.iter().map(|ue| Served::new(cell, ues, ue)).collect(),
                 queues: [order.clone(), order],
-                first: Direction::Uplink,
+                first: [Direction::Uplink; 2],
                 turn: ues.iter().map(|ue| ue.ul_tti().subslots()).max().unwrap_or(1),
             }
         };
@@ -121,14 +121,17 @@ impl Scheduler for RoundRobin {
             rota.ues.iter_mut().for_each(Served::begin_subframe);
         }
         rota.ues.iter_mut().enumerate().for_each(|(ue, served)| served.persist(planner, ue));
-        let [_, second] = [rota.first, rota.first.opposite()].map(|direction| {
+        let on_pdcch = planner.now().index() == 0;
+        let first = rota.first[usize::from(on_pdcch)];
+        let [_, second] = [first, first.opposite()].map(|direction| {
             let repeated = rota.serve(planner, direction, Demand::Retransmission);
             repeated.max(rota.serve(planner, direction, Demand::NewData))
         });
-        // Grants go first, unless they have just crowded the assignments out.
+        // A 1 ms TTI has no other chance than the PDCCH, so there the directions take turns. On the
+        // SPDCCH grants go first, unless they have just crowded the assignments out.
         if let Some(fitted) = second {
-            let crowded_out = rota.first == Direction::Uplink && !fitted;
-            rota.first = if crowded_out { Direction::Downlink } else { Direction::Uplink };
+            let swaps = on_pdcch || first == Direction::Downlink || !fitted;
+            rota.first[usize::from(on_pdcch)] = if swaps { first.opposite() } else { first };
         }
     }
 
