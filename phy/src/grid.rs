@@ -56,3 +56,13 @@ impl Grid {
         symbol * self.subcarriers..(symbol + 1) * self.subcarriers
     }
 }
+
+/// The channel of a subframe as only a simulator knows it. A receiver is given this for a bound, and
+/// for nothing else.
+#[derive(Clone, Debug)]
+pub(crate) struct Truth {
+    /// By transmit antenna: the gain of every element at every receive antenna.
+    pub channels: Vec<Grid>,
+    /// The variance per element.
+    pub noise: f32,
+}

@@ -7,6 +7,7 @@ pub mod csi;
 pub mod dci;
 pub mod downlink;
 pub mod procedure;
+pub mod simulation;
 pub mod station;
 pub mod time;
 pub mod uplink;

@@ -1,8 +1,10 @@
 //! The `stti` command: arguments, scenario files and reports around the `stti-phy` stations.
 
 mod capture;
+mod conformance;
 mod decode;
 mod device;
+mod drops;
 mod generate;
 mod journal;
 mod link;
@@ -36,7 +38,7 @@ struct Arguments {
 }
 
 const AFTER_HELP: &str = "\
-Exit status: 0 done; 1 ran, but found no cell, echo or timeline, or a UE never connected; 2 bad arguments, scenario, file or device.
+Exit status: 0 done; 1 ran, but found no cell, echo or timeline, a UE never connected, or a requirement was missed; 2 bad arguments, scenario, file or device.
 STTI_SIMD=scalar|sse|avx2|avx512|neon caps the instruction set.";
 
 #[derive(Subcommand)]
@@ -45,6 +47,7 @@ enum Command {
     Generate(generate::Arguments),
     Decode(decode::Arguments),
     Timing(timing::Arguments),
+    Conformance(conformance::Arguments),
     Enb(trial::EnbArguments),
     Ue(trial::Arguments),
     Record(streams::record::Arguments),
@@ -56,6 +59,7 @@ enum Command {
 enum Verdict {
     Done,
     NothingFound,
+    RequirementMissed,
 }
 
 fn simd_level() -> Result<SimdLevel> {
@@ -72,6 +76,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Result<Verdict> {
         Command::Generate(arguments) => generate::run(level, arguments, output),
         Command::Decode(arguments) => decode::run(level, arguments, output),
         Command::Timing(arguments) => timing::run(arguments, output),
+        Command::Conformance(arguments) => conformance::run(level, arguments, output),
         Command::Enb(arguments) => trial::run_enb(level, arguments, output),
         Command::Ue(arguments) => trial::run_ue(level, arguments, output),
         Command::Record(arguments) => streams::record::run(level, arguments, output),
@@ -87,7 +92,7 @@ fn main() -> ExitCode {
     // What was found before a failure is still printed.
     match output.finish().and(verdict) {
         Ok(Verdict::Done) => ExitCode::SUCCESS,
-        Ok(Verdict::NothingFound) => ExitCode::from(1),
+        Ok(Verdict::NothingFound | Verdict::RequirementMissed) => ExitCode::from(1),
         Err(error) => {
             output::tell(format_args!("error: {error:#}"));
             ExitCode::from(2)

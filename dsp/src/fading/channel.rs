@@ -90,6 +90,12 @@ impl Channel {
         self.latency
     }
 
+    /// The impulse response from `port` to `antenna` that the last sample has met, latency included.
+    pub fn response(&self, port: usize, antenna: usize) -> impl Iterator<Item = Complex32> {
+        let first = (antenna * self.input.count() + port) * self.taps;
+        self.weights[first..][..self.taps].iter().rev().copied()
+    }
+
     /// Sends the next samples, one slice per port, and adds what arrives to `output`, one slice of
     /// the same length per receive antenna. Silence costs next to nothing.
     pub fn add(&mut self, input: &[&[Complex32]], output: &mut [&mut [Complex32]]) {

@@ -175,7 +175,6 @@ impl Dci {
         self.fields.get(field)
     }
 
-    #[cfg(test)]
     pub(crate) fn allocation(&self) -> Allocation {
         self.allocation
     }

@@ -24,11 +24,37 @@ pub(crate) struct Beams {
     pub subframe: Subframe,
     /// Whether all bundles share it.
     pub wideband: bool,
+    /// Whether it is always the first matrix, as in TS 36.101 B.4.3 with only precoder 0 allowed.
+    pub fixed: bool,
+    /// A factor on the amplitude of data and pilots.
+    pub gain: f32,
+}
+
+impl Beams {
+    /// Which of `count` matrices `bundle` has.
+    pub fn choice(self, bundle: usize, count: usize) -> usize {
+        let seed = 64 * self.subframe.0 + if self.wideband { 0 } else { bundle as u64 };
+        if self.fixed { 0 } else { Xoshiro256PlusPlus::seed_from_u64(seed).random_range(0..count) }
+    }
+}
+
+/// Unitary, by antenna and port. There are none unless the base station has 2 or 4 antennas.
+pub(super) fn matrices(antennas: usize) -> Vec<[[Complex32; 4]; 4]> {
+    // The first entry for two antennas is the identity.
+    let indices = usize::from(antennas == 2)..16;
+    let matrices = indices.filter_map(|index| precoding::codebook(antennas, antennas, index));
+    let turned = matrices.flat_map(|matrix| {
+        (0..antennas).map(move |turn| {
+            let mut turned = matrix.map(|row| row.map(|weight| weight * (antennas as f32).sqrt()));
+            turned.iter_mut().for_each(|row| row[..antennas].rotate_left(turn));
+            turned
+        })
+    });
+    turned.collect()
 }
 
 pub(super) struct RandomBeams {
     level: SimdLevel,
-    /// Unitary. There are none unless the base station has 2 or 4 antennas.
     choices: Vec<Precoding>,
     /// What is to be steered, with port 7 + i in the place of antenna i. The rest is zero.
     ports: Grid,
@@ -37,19 +63,10 @@ pub(super) struct RandomBeams {
 
 impl RandomBeams {
     pub fn new(level: SimdLevel, antennas: usize, subcarriers: usize) -> Self {
-        // The first entry for two antennas is the identity.
-        let indices = usize::from(antennas == 2)..16;
-        let matrices = indices.filter_map(|index| precoding::codebook(antennas, antennas, index));
-        let choices = matrices.flat_map(|matrix| {
-            (0..antennas).map(move |turn| {
-                let mut turned =
-                    matrix.map(|row| row.map(|weight| weight * (antennas as f32).sqrt()));
-                turned.iter_mut().for_each(|row| row[..antennas].rotate_left(turn));
-                Precoding::constant(antennas, antennas, &turned)
-            })
-        });
+        let precoding = |matrix| Precoding::constant(antennas, antennas, matrix);
+        let choices = matrices(antennas).iter().map(precoding).collect();
         let (ports, steered) = (Grid::new(antennas, subcarriers), Planes::new(antennas, BUNDLE));
-        Self { level, choices: choices.collect(), ports, steered }
+        Self { level, choices, ports, steered }
     }
 
     pub fn ports_mut(&mut self) -> &mut Grid {
@@ -59,16 +76,15 @@ impl RandomBeams {
     /// Moves what the ports hold in `symbol` to the antennas of `grid`.
     pub fn steer(&mut self, beams: Beams, prbs: PrbSet, symbol: usize, grid: &mut Grid) {
         for bundle in prbs.iter().step_by(2).map(|prb| prb / 2) {
-            let seed = 64 * beams.subframe.0 + if beams.wideband { 0 } else { bundle as u64 };
-            let choice =
-                Xoshiro256PlusPlus::seed_from_u64(seed).random_range(0..self.choices.len());
+            let choice = beams.choice(bundle, self.choices.len());
             let span = bundle * BUNDLE..(bundle + 1) * BUNDLE;
             let mut layers = self.ports.rows(symbol);
             layers.iter_mut().for_each(|row| *row = &row[span.clone()]);
             let mut steered = self.steered.views_mut(0..BUNDLE);
             self.choices[choice].apply_to_layers(self.level, &layers, &mut steered);
             for (row, values) in zip(grid.rows_mut(symbol), steered) {
-                zip(&mut row[span.clone()], values).for_each(|(sum, value)| *sum += *value);
+                zip(&mut row[span.clone()], values)
+                    .for_each(|(sum, value)| *sum += *value * beams.gain);
             }
         }
         self.ports.rows_mut(symbol).into_iter().for_each(|row| row.fill(Complex32::ZERO));

@@ -9,6 +9,7 @@ pub(crate) mod elements;
 pub(crate) mod equaliser;
 pub(crate) mod estimate;
 mod event;
+mod filler;
 mod impossible;
 pub(crate) mod layout;
 pub(crate) mod ledger;

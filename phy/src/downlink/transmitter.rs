@@ -7,6 +7,7 @@ use super::control::{ControlTransmitter, HarqIndicator};
 use super::crs::Crs;
 use super::csi_rs::CsiRs;
 use super::elements::{self, ElementMap};
+use super::filler::Filler;
 use super::layout::SubframeLayout;
 use super::message::{Message, Place};
 use super::pbch::PbchTransmitter;
@@ -37,6 +38,7 @@ pub(crate) struct Transmitter {
     pbch: PbchTransmitter,
     modulator: Modulator,
     samples: Planes,
+    filler: Option<Filler>,
 }
 
 impl Transmitter {
@@ -60,7 +62,13 @@ impl Transmitter {
             pbch: PbchTransmitter::new(level, carrier),
             modulator: Modulator::new(level, Link::Downlink, numerology.fft_size(), subcarriers),
             samples: Planes::new(cell.antennas, numerology.subframe_samples()),
+            filler: None,
         }
+    }
+
+    /// From now on, fills whatever is left empty.
+    pub fn fill_with_noise(&mut self, seed: u64) {
+        self.filler = Some(Filler::new(self.level, &self.layout.carrier, seed));
     }
 
     #[cfg(test)]
@@ -142,6 +150,9 @@ impl Transmitter {
                 self.crs.map(layout.carrier.ports, layout.subframe, symbol, &mut self.grid);
             }
             self.csi_rs.iter().for_each(|one| one.map(self.level, &layout, symbol, &mut self.grid));
+            if let Some(filler) = &mut self.filler {
+                filler.fill(&layout, symbol, &mut self.grid);
+            }
             for (row, samples) in
                 self.grid.rows(symbol).into_iter().zip(self.samples.views_mut(span))
             {

@@ -7,10 +7,11 @@ use rand::{Rng, SeedableRng};
 use stti_dsp::{Complex32, SimdLevel, Views};
 
 use super::base::{Base, Client};
-use super::{BlockId, Direction, Event, Host, Outcome, RoundRobin, UplinkEntry, host};
+use super::{BlockId, Direction, Event, Host, Outcome, RoundRobin, Scheduler, UplinkEntry, host};
 use crate::config::key::Key;
 use crate::config::{ConfigError, DownlinkEntry, Scenario, Settings};
 use crate::downlink::control::HarqIndicator;
+use crate::downlink::message::Message;
 use crate::mac::Elements;
 use crate::procedure::Scheduled;
 use crate::time::{SUBFRAME_SYMBOLS, Subframe, Tti, TtiLength};
@@ -38,7 +39,7 @@ impl Host for FullBuffer {
 
 /// A scheduler that works in one direction, and takes every block to arrive.
 struct OpenLoop {
-    scheduler: RoundRobin,
+    scheduler: Box<dyn Scheduler + Send>,
     traffic: FullBuffer,
 }
 
@@ -50,14 +51,14 @@ impl OpenLoop {
             client.backlog.report(0, usize::MAX);
         }
         Self {
-            scheduler: RoundRobin::new(scenario),
+            scheduler: Box::new(RoundRobin::new(scenario)),
             traffic: FullBuffer(Xoshiro256PlusPlus::seed_from_u64(seed)),
         }
     }
 
     /// Schedules one subslot, and passes on each grant with its UE's number.
     fn step(&mut self, base: &mut Base, granted: &mut dyn FnMut(usize, &Scheduled)) {
-        base.schedule(&mut self.scheduler, &mut self.traffic);
+        base.schedule(&mut *self.scheduler, &mut self.traffic);
         let is_now = |tti: &Tti| tti.subslots().start == base.now.count();
         for (ue, Client { agenda, links, .. }) in base.clients.iter_mut().enumerate() {
             for one in agenda.assignments.iter().filter(|one| is_now(&one.first)) {
@@ -141,6 +142,21 @@ impl DownlinkGenerator {
         }
         Some(transmitter.emit(SUBFRAME_SYMBOLS))
     }
+}
+
+/// The assignments that `scheduler` makes in the first `subframes`, if every block arrives.
+pub(crate) fn scheduled_assignments(
+    level: SimdLevel,
+    scenario: &Scenario,
+    scheduler: impl Scheduler + Send + 'static,
+    subframes: u64,
+) -> Result<Vec<Message>, ConfigError> {
+    super::check_schedulable(scenario)?;
+    let mut base = Base::new(level, scenario)?;
+    let mut open_loop = OpenLoop::new(scenario, &mut base, Direction::Downlink, 0);
+    (open_loop.scheduler, base.sib1, base.log) = (Box::new(scheduler), None, Some(Vec::new()));
+    (0..6 * subframes).for_each(|_| open_loop.step(&mut base, &mut |_, _| {}));
+    Ok(base.log.unwrap_or_default())
 }
 
 /// The uplink that the default scheduler grants over `cell.subframes`, at the highest MCS that can be

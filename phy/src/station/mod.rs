@@ -11,6 +11,7 @@ mod spans;
 mod ue;
 
 pub use enb::Enb;
+pub(crate) use generator::scheduled_assignments;
 pub use generator::{DownlinkGenerator, scheduled_uplink};
 pub use host::{BlockId, Event, Host, Signalling, UplinkEntry};
 pub use planner::{Demand, Offer, Persistence, Planner, Request, UeStatus, Via};

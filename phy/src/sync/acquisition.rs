@@ -57,6 +57,9 @@ impl Synchroniser {
         }
 
         let known = self.known.map(|(carrier, _)| carrier);
+        if let Some(carrier) = known.filter(|_| std::mem::take(&mut self.connected)) {
+            return self.start_lock(&mut Cell::nominal(&carrier), &carrier, &range, earliest, sink);
+        }
         let others = match (self.is_listing(), known) {
             (true, _) => Others::All,
             (false, Some(_)) => Others::None,

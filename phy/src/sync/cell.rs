@@ -97,6 +97,18 @@ pub(super) struct Cell {
 }
 
 impl Cell {
+    /// That of `carrier`, if its frames start with the stream and no oscillator is off.
+    pub fn nominal(carrier: &Carrier) -> Self {
+        Self {
+            identity: Identity::of(carrier),
+            timing: Timing::NOMINAL,
+            broadcast: None,
+            bandwidth: Some(carrier.bandwidth),
+            ports: carrier.ports,
+            power: 1.0,
+        }
+    }
+
     /// The first whole subframe of the stream, counted from `timing`.
     pub fn first_subframe(&self, fft_size: usize) -> i64 {
         self.timing.whole_subframes(&Range::default(), fft_size).start

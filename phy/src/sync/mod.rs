@@ -44,6 +44,8 @@ use tracker::{Tracker, Verdict};
 const LISTING_MS: i64 = 80;
 /// How far back a new lock can start.
 const KEPT_MS: i64 = 100;
+/// The stretch from which a connected UE measures its timing and frequency.
+pub(crate) const CONNECTED_MS: i64 = 5;
 /// Timing is carried across a gap up to this long.
 const MAX_GAP_MS: i64 = 500;
 
@@ -102,6 +104,8 @@ pub(crate) struct Synchroniser {
     /// The scenario's cell and the subframe it starts with.
     known: Option<(Carrier, Subframe)>,
     lists_neighbours: bool,
+    /// The first lock needs no search.
+    connected: bool,
     history: History,
     surveyor: Surveyor,
     state: State,
@@ -135,6 +139,7 @@ impl Synchroniser {
             level,
             known: known.map(|cell| (cell.carrier, cell.first_subframe)),
             lists_neighbours: true,
+            connected: false,
             surveyor: Surveyor::new(level, fft_size),
             state: State::Searching(Search { earliest: 0, due: history.milliseconds(LISTING_MS) }),
             history,
@@ -150,6 +155,14 @@ impl Synchroniser {
         self.lists_neighbours = false;
         self.state = self.search_from(0);
         self
+    }
+
+    /// For a simulated UE that has found the known cell long ago: the stream starts with a frame, to
+    /// within some microseconds. The exact timing, frequency and clock are measured and tracked as ever.
+    pub fn start_connected(&mut self) {
+        self.connected = true;
+        self.state =
+            State::Searching(Search { earliest: 0, due: self.history.milliseconds(CONNECTED_MS) });
     }
 
     /// Takes the next samples, equally many for each antenna.

@@ -22,6 +22,9 @@ pub(crate) struct Timing {
 }
 
 impl Timing {
+    /// A subframe that starts with the stream, without any offset.
+    pub const NOMINAL: Self = Self { start: 0.0, clock_ratio: 1.0, cfo_hz: 0.0, phase_turns: 0.0 };
+
     pub(super) fn new(start: f64, clock_ratio: f64, cfo_hz: f64) -> Self {
         Self { start, clock_ratio, cfo_hz, phase_turns: 0.0 }
     }

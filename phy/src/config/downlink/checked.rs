@@ -7,6 +7,7 @@ use crate::config::cell::KnownCfi;
 use crate::dci::{FormatOptions, GroupRnti, Layout};
 use crate::downlink::csi_rs::CsiRs;
 use crate::downlink::layout::SubframeLayout;
+use crate::downlink::message::Message;
 use crate::downlink::pdsch::{McsTable, Repetitions};
 use crate::downlink::spdcch::SpdcchSet;
 use crate::prb::PrbSet;
@@ -102,6 +103,15 @@ impl UeDownlink {
     /// The formats 7 that it looks for in `tti`, if any.
     pub fn short_formats(&self, layout: &SubframeLayout, tti: Tti) -> &[Layout] {
         self.short_mode(layout).map_or(&[], |mode| &mode.formats[tti.index().min(1)])
+    }
+
+    /// The format of `message`, if that is in its own search space.
+    pub fn format_of(&self, layout: &SubframeLayout, message: &Message) -> Option<Layout> {
+        let formats: &[Layout] = match message.tti.length() {
+            TtiLength::Subframe => &self.formats.dedicated(),
+            _ => self.short_formats(layout, message.tti),
+        };
+        formats.iter().find(|one| one.format == message.dci.format()).cloned()
     }
 
     pub fn max_layers(&self) -> usize {

@@ -32,12 +32,24 @@ pub(crate) struct DmrsOptions {
     pub scrambling_ids: Option<[usize; 2]>,
     pub wideband: bool,
     pub random_precoder: bool,
+    /// What the tests of TS 36.101 change of those beams: they keep the first, or give the PDSCH
+    /// another amplitude. No receiver knows.
+    pub fixed_precoder: bool,
+    pub data_gain: f32,
 }
 
 impl Default for DmrsOptions {
     fn default() -> Self {
         let table = PortTable::Plain;
-        Self { max_layers: 2, table, scrambling_ids: None, wideband: false, random_precoder: false }
+        Self {
+            max_layers: 2,
+            table,
+            scrambling_ids: None,
+            wideband: false,
+            random_precoder: false,
+            fixed_precoder: false,
+            data_gain: 1.0,
+        }
     }
 }
 
@@ -131,6 +143,7 @@ impl UeSettings {
             scrambling_ids: ids.map(|ids| [ids[0], ids[1]]),
             wideband: self.wideband_prg == Some(true),
             random_precoder,
+            ..DmrsOptions::default()
         })
     }
 }

@@ -12,8 +12,10 @@ use stti_dsp::{Complex32, Planes, SimdLevel, Views, mapping};
 use super::{Dmrs, MAX_PILOTS};
 use crate::Carrier;
 use crate::carrier::{MAX_ANTENNAS, PRB_SUBCARRIERS};
+use crate::downlink::beams;
 use crate::downlink::elements::ElementMap;
 use crate::downlink::equaliser::Observation;
+use crate::grid::Truth;
 use crate::time::Subframe;
 
 /// PRBs that are filtered together: a bundle, or more where one precoder serves the whole band.
@@ -67,10 +69,13 @@ impl DmrsEstimator {
     /// Estimates the channel in the PRBs of `dmrs`, for a transmission that starts with `symbol`.
     pub fn estimate(&mut self, dmrs: &Dmrs, symbol: usize, observation: &mut Observation<'_>) {
         let Observation { subframe, estimator, .. } = observation;
+        self.links = dmrs.ports.count * self.antennas;
+        if let Some(truth) = estimator.truth() {
+            return self.take_truth(dmrs, symbol, truth);
+        }
         if self.learnt.replace(*subframe) != Some(*subframe) {
             self.filter.learn(&estimator.channel(*subframe, symbol));
         }
-        self.links = dmrs.ports.count * self.antennas;
         let measured = self.despread(dmrs, observation);
 
         let noise = observation.estimator.noise();
@@ -91,6 +96,31 @@ impl DmrsEstimator {
     /// The variance of noise, interference and estimation error, by antenna.
     pub fn noise(&self) -> &[f32] {
         &self.noise[..self.antennas]
+    }
+
+    /// For a bound: the true channel, through the base station's own beams.
+    fn take_truth(&mut self, dmrs: &Dmrs, symbol: usize, truth: &Truth) {
+        self.noise = [truth.noise; MAX_ANTENNAS];
+        let matrices = beams::matrices(truth.channels.len());
+        for prb in dmrs.prbs.iter() {
+            let span = prb * PRB_SUBCARRIERS..(prb + 1) * PRB_SUBCARRIERS;
+            for link in 0..self.links {
+                let port = dmrs.ports.first + link / self.antennas;
+                let weight = |from: usize| match dmrs.beams {
+                    Some(beams) => {
+                        matrices[beams.choice(prb / 2, matrices.len())][from][port] * beams.gain
+                    }
+                    None => f32::from(from == port).into(),
+                };
+                let row = &mut self.channel.plane_mut(link)[span.clone()];
+                row.fill(Complex32::ZERO);
+                for (from, grid) in truth.channels.iter().enumerate() {
+                    let (gains, weight) =
+                        (&grid.row(link % self.antennas, symbol)[span.clone()], weight(from));
+                    zip(&mut *row, gains).for_each(|(sum, gain)| *sum += gain * weight);
+                }
+            }
+        }
     }
 
     /// Separates the ports by their cover codes, and returns the mean power of these raw pilots.

@@ -70,10 +70,12 @@ impl Dmrs {
             tti,
             borrowed: false,
             wideband: false,
-            beams: ue
-                .dmrs
-                .random_precoder
-                .then_some(Beams { subframe: tti.subframe(), wideband: ue.dmrs.wideband }),
+            beams: ue.dmrs.random_precoder.then_some(Beams {
+                subframe: tti.subframe(),
+                wideband: ue.dmrs.wideband,
+                fixed: ue.dmrs.fixed_precoder,
+                gain: ue.dmrs.data_gain,
+            }),
             pattern,
             symbol,
             seed: seed as u32,
@@ -96,7 +98,7 @@ impl Dmrs {
             TtiLength::Slot => Pattern::of_slot_control(layout),
             _ => data.pattern,
         };
-        let beams = data.beams.map(|beams| Beams { wideband: false, ..beams });
+        let beams = data.beams.map(|beams| Beams { wideband: false, gain: 1.0, ..beams });
         Self { prbs, beams, pattern, symbol: layout.symbols(tti).start, ..data }
     }
 

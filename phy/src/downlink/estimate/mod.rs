@@ -20,7 +20,7 @@ use self::track::{Row, Track};
 use super::crs::{self, Crs, SPACING};
 use crate::Carrier;
 use crate::carrier::MAX_ANTENNAS;
-use crate::grid::Grid;
+use crate::grid::{Grid, Truth};
 use crate::time::Subframe;
 
 /// The least noise that is reported, as a share of the pilot power.
@@ -77,6 +77,8 @@ pub(crate) struct CrsEstimator {
     channel: Row,
     /// The time that `channel` is up to date for.
     channel_time: Option<u64>,
+    /// For a bound, what it gives out in place of its estimates.
+    truth: Option<Truth>,
 }
 
 impl CrsEstimator {
@@ -99,6 +101,7 @@ impl CrsEstimator {
             noise_gain: 1.0,
             channel: Row::new(carrier.ports * antennas * subcarriers),
             channel_time: None,
+            truth: None,
         }
     }
 
@@ -114,11 +117,21 @@ impl CrsEstimator {
         (self.noise_gain, self.channel_time) = (1.0, None);
     }
 
+    /// Makes it a bound for the present subframe.
+    pub fn reveal(&mut self, truth: &Truth) {
+        self.noise = [truth.noise; MAX_ANTENNAS];
+        self.truth = Some(truth.clone());
+    }
+
+    pub fn truth(&self) -> Option<&Truth> {
+        self.truth.as_ref()
+    }
+
     /// Takes in the pilots of a received symbol. Symbols come in order, and any may be left out. One
     /// that has no CRS, or whose pilots are all zero or not finite, changes nothing.
     pub fn observe(&mut self, grid: &Grid, subframe: Subframe, symbol: usize) {
         let ports = crs::ports_in(self.carrier.prefix, self.carrier.ports, symbol);
-        if ports.is_empty() {
+        if ports.is_empty() || self.truth.is_some() {
             return;
         }
         let (links, count) = (self.pilots.count(), self.pilots.length());
@@ -150,6 +163,10 @@ impl CrsEstimator {
     /// The channel in a symbol of the current subframe, from all pilots so far, indexed
     /// `port * antennas + antenna`. It is zero for a port that has not been seen.
     pub fn channel(&mut self, subframe: Subframe, symbol: usize) -> Views<&[Complex32]> {
+        if self.truth.is_some() {
+            let ports = self.truth.iter().flat_map(|truth| &truth.channels[..self.carrier.ports]);
+            return ports.flat_map(|port| port.rows(symbol)).collect();
+        }
         let (time, subcarriers) =
             (self.time(subframe, symbol), self.carrier.bandwidth.subcarriers());
         if self.channel_time.replace(time) != Some(time) {

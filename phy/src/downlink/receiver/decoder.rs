@@ -28,7 +28,7 @@ const NOBODY: u16 = 0;
 
 pub(super) struct CellDecoder {
     structure: FrameStructure,
-    estimator: CrsEstimator,
+    pub estimator: CrsEstimator,
     subframe: SubframeDecoder,
 }
 

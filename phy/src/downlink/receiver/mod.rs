@@ -16,8 +16,9 @@ use super::Event;
 use super::equaliser::Observation;
 use super::layout::SubframeLayout;
 use crate::config::{CellConfig, UeDownlink};
+use crate::grid::{Grid, Truth};
 use crate::sync::{SyncEvent, Synchroniser, Timing};
-use crate::time::{Subframe, Tti};
+use crate::time::{SUBFRAME_SYMBOLS, Subframe, Tti};
 
 /// Takes a receiver's results.
 pub(crate) trait Observer {
@@ -98,6 +99,23 @@ impl Receiver {
 
     pub fn push(&mut self, samples: &[&[Complex32]], observer: &mut dyn Observer) {
         self.synchroniser.push(samples, &mut |event| self.locked.take(event, observer));
+    }
+
+    /// For a bound: takes a whole subframe of `cell` that needs no synchronisation, with its channel.
+    pub fn take_ideal(
+        &mut self,
+        cell: &CellConfig,
+        subframe: Subframe,
+        (grid, truth): (&Grid, &Truth),
+        observer: &mut dyn Observer,
+    ) {
+        let Locked { level, antennas, brief, decoder } = &mut self.locked;
+        let fresh = || Box::new(CellDecoder::new(*level, &cell.carrier, *antennas, brief));
+        let decoder = decoder.get_or_insert_with(fresh);
+        decoder.estimator.reveal(truth);
+        for symbol in 0..SUBFRAME_SYMBOLS {
+            decoder.take_symbol(subframe, symbol, grid, &Timing::NOMINAL, observer);
+        }
     }
 
     /// Steps over `count` samples that were lost.

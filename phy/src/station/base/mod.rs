@@ -19,6 +19,7 @@ use super::{Direction, Event, Host, Scheduler};
 use crate::Numerology;
 use crate::config::{CellConfig, ConfigError, Scenario};
 use crate::downlink::ledger::Ledger;
+use crate::downlink::message::Message;
 use crate::downlink::pdsch::MAX_BROADCAST_BITS;
 use crate::downlink::transmitter::Transmitter;
 use crate::mac::Response;
@@ -73,6 +74,8 @@ pub(super) struct Base {
     pub response: Option<Common>,
     /// The one direction to schedule, for a waveform without a listener.
     pub only: Option<Direction>,
+    /// Where its DCIs are kept, if a simulation wants them.
+    pub log: Option<Vec<Message>>,
 }
 
 impl Base {
@@ -86,6 +89,7 @@ impl Base {
             sib1: Sib1::new(scenario)?,
             response: Common::new(scenario, Response::BYTES).ok(),
             only: None,
+            log: None,
         })
     }
 

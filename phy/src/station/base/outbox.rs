@@ -48,7 +48,9 @@ impl Base {
             let is_lost = host.loses(message);
             if let Some(dci) = dci.filter(|_| !is_lost) {
                 let ue = Some(&client.aggregate[carrier].ue.downlink);
-                self.carriers[carrier].transmitter.add_dci(ue, &Message { tti, rnti, dci, place });
+                let message = Message { tti, rnti, dci, place };
+                self.carriers[carrier].transmitter.add_dci(ue, &message);
+                self.log.iter_mut().for_each(|log| log.push(message));
             }
         }
     }
