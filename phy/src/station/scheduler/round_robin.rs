@@ -127,11 +127,12 @@ impl Scheduler for RoundRobin {
             let repeated = rota.serve(planner, direction, Demand::Retransmission);
             repeated.max(rota.serve(planner, direction, Demand::NewData))
         });
-        // A 1 ms TTI has no other chance than the PDCCH, so there the directions take turns. On the
-        // SPDCCH grants go first, unless they have just crowded the assignments out.
+        // Grants go first, unless they have just crowded the assignments out. A 1 ms TTI has no other
+        // chance than the PDCCH, so that keeps its own order.
         if let Some(fitted) = second {
-            let swaps = on_pdcch || first == Direction::Downlink || !fitted;
-            rota.first[usize::from(on_pdcch)] = if swaps { first.opposite() } else { first };
+            let crowded_out = first == Direction::Uplink && !fitted;
+            rota.first[usize::from(on_pdcch)] =
+                if crowded_out { first.opposite() } else { Direction::Uplink };
         }
     }
 
