@@ -95,4 +95,17 @@ impl Tally {
     pub fn count(&mut self, metric: Metric, hit: bool) {
         self.add(metric, hit.into(), 1);
     }
+
+    /// Adds one transmission of a block of `bits`, which may be its first and its last.
+    pub(super) fn count_block(&mut self, bits: usize, arrived: bool, [first, last]: [bool; 2]) {
+        let delivered = if arrived { bits as u64 } else { 0 };
+        self.add(Metric::ThroughputFraction, delivered, 0);
+        self.add(Metric::ThroughputMbps, delivered, 0);
+        if first {
+            self.count(Metric::Bler, !arrived);
+        }
+        if last {
+            self.count(Metric::ResidualBler, !arrived);
+        }
+    }
 }

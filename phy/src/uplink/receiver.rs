@@ -4,7 +4,7 @@ use stti_dsp::{Complex32, Planes, SimdLevel};
 
 use super::{Bits, Channel, Occasion, Refusal, prach, pucch, pusch, srs};
 use crate::config::{CellConfig, UeConfig};
-use crate::grid::Grid;
+use crate::grid::{Grid, Truth};
 use crate::transport::SoftBuffer;
 
 /// What was heard in one occasion.
@@ -89,6 +89,11 @@ impl Receiver {
         self.prach.load(window);
     }
 
+    /// Forgets what it has learnt of the UEs' channels.
+    pub fn forget(&mut self) {
+        self.pusch.forget();
+    }
+
     /// Listens to `occasion` in a grid that is filled up to [`Occasion::last_symbol`].
     ///
     /// PUSCH is combined into `buffer`, unless the UE was silent; without one it is decoded alone.
@@ -108,6 +113,17 @@ impl Receiver {
         &mut self,
         grid: &Grid,
         ue: &UeConfig,
+        expected: (&Occasion, &[usize]),
+        buffer: Option<&mut SoftBuffer>,
+    ) -> Result<Report<'_>, Refusal> {
+        self.receive_given((grid, None), ue, expected, buffer)
+    }
+
+    /// The same, where the simulator may give the truth for a bound on PUSCH and PUCCH.
+    pub fn receive_given(
+        &mut self,
+        heard @ (grid, _): (&Grid, Option<&Truth>),
+        ue: &UeConfig,
         (occasion, other_sizes): (&Occasion, &[usize]),
         buffer: Option<&mut SoftBuffer>,
     ) -> Result<Report<'_>, Refusal> {
@@ -121,9 +137,9 @@ impl Receiver {
                     .and_then(|one| self.srs.receive(grid, one, occasion.tti.subframe()));
                 report.unwrap_or(Report::SILENCE)
             }
-            Channel::Pucch { .. } => self.pucch.receive(grid, &self.cell, ue, occasion)?,
+            Channel::Pucch { .. } => self.pucch.receive(heard, &self.cell, ue, occasion)?,
             Channel::Pusch { .. } => {
-                self.pusch.receive(grid, (&self.cell, ue), (occasion, other_sizes), buffer)?
+                self.pusch.receive(heard, (&self.cell, ue), (occasion, other_sizes), buffer)?
             }
         })
     }

@@ -32,7 +32,7 @@ pub struct Offer {
 }
 
 impl Offer {
-    pub(super) fn new(
+    pub(crate) fn new(
         mcs: usize,
         (modulation, layers): (Modulation, usize),
         block_bits: usize,
@@ -49,7 +49,7 @@ impl Offer {
         }
     }
 
-    pub(super) fn is_decodable(&self) -> bool {
+    pub(crate) fn is_decodable(&self) -> bool {
         self.code_rate <= MAX_CODE_RATE
     }
 }

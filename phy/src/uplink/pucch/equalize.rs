@@ -14,7 +14,7 @@ use super::Layout;
 use super::coding::MAX_VALUES;
 use super::layout::{Context, Data, MAX_WIDTH, twelfths};
 use crate::carrier::{MAX_ANTENNAS, PRB_SUBCARRIERS};
-use crate::grid::Grid;
+use crate::grid::{Grid, Truth};
 
 /// The share of a long channel that three cyclic shifts cannot describe.
 const UNDESCRIBED: f32 = 0.05;
@@ -60,11 +60,20 @@ impl Equalizer {
     }
 
     /// Recovers the blocks of one slot or subslot, whose layout on each port is in `ports`.
-    pub fn equalize(&mut self, context: Context, grid: &Grid, ports: &[Layout], floor: f32) {
+    pub fn equalize(
+        &mut self,
+        context: Context,
+        (grid, truth): (&Grid, Option<&Truth>),
+        ports: &[Layout],
+        floor: f32,
+    ) {
         let mut carrier = [Complex32::ZERO; MAX_WIDTH];
         for (index, hop) in ports[0].hops.iter().enumerate() {
             let width = hop.subcarriers().len();
-            let noise = self.estimate(context, grid, ports, index).max(floor);
+            let noise = match truth {
+                None => self.estimate(context, grid, ports, index).max(floor),
+                Some(truth) => self.take_truth(truth, ports, index),
+            };
             let channels = &self.channels[..ports.len() * grid.antennas() * width];
             let data =
                 hop.symbols.clone().filter_map(|symbol| Some((symbol, ports[0].block(symbol)?)));
@@ -105,6 +114,18 @@ impl Equalizer {
                 self.inverse.transform(block);
             }
         }
+    }
+
+    /// In place of [`Self::estimate`], for the simulator's bound.
+    fn take_truth(&mut self, truth: &Truth, ports: &[Layout], index: usize) -> f32 {
+        let gains = zip(ports, &truth.channels).flat_map(|(layout, channels)| {
+            let hop = &layout.hops[index];
+            let rows = channels.rows(hop.symbols.start.midpoint(hop.symbols.end));
+            rows.into_iter().flat_map(|row| &row[hop.subcarriers()])
+        });
+        let share = (ports.len() as f32).sqrt().recip();
+        zip(&mut self.channels, gains).for_each(|(channel, gain)| *channel = gain * share);
+        truth.noise
     }
 
     /// Fills `channels` for hop `index`, and returns the variance of the noise.

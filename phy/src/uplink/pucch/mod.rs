@@ -5,6 +5,7 @@
 //! turns one slot of a resource into a waveform. The receiver finds the likeliest message, and then
 //! asks how often noise would have matched the waveform of some message as well.
 
+mod bound;
 mod coding;
 mod equalize;
 mod form;

@@ -14,10 +14,10 @@ use super::equalize::Equalizer;
 use super::layout::{BESIDE_CQI, Context};
 use super::plan::{Acknowledgement, Choice, Coded};
 use super::survey::Survey;
-use super::{Layout, Plan, Ports, Refusal, wide};
+use super::{Layout, Plan, Ports, Refusal, bound, wide};
 use crate::carrier::MAX_ANTENNAS;
 use crate::config::{CellConfig, UeConfig};
-use crate::grid::Grid;
+use crate::grid::{Grid, Truth};
 use crate::time::{SUBFRAME_SYMBOLS, TtiLength};
 use crate::uplink::detection::{decibels, noise_floor, surprise};
 use crate::uplink::uci::Code;
@@ -51,9 +51,13 @@ impl Evidence {
     fn margin(&self, bits: usize, sr: bool) -> f32 {
         // At worst, leakage and noise add in amplitude.
         let ratio = (self.energy.sqrt() - self.leaked.sqrt()).max(0.0).powi(2) / self.noise;
-        let log_rate = if sr { FALSE_SR.ln() } else { FALSE_HARQ_ACK.ln() };
-        surprise(self.tested, self.reference, ratio) + log_rate - bits as f32 * LN_2
+        surprise(self.tested, self.reference, ratio) - needed(bits, sr)
     }
+}
+
+/// −ln of the share of false alarms that one of the messages of `bits` has.
+fn needed(bits: usize, sr: bool) -> f32 {
+    bits as f32 * LN_2 - if sr { FALSE_SR.ln() } else { FALSE_HARQ_ACK.ln() }
 }
 
 /// How far a signal is off its time and frequency.
@@ -109,7 +113,7 @@ impl Receiver {
 
     pub fn receive(
         &mut self,
-        grid: &Grid,
+        (grid, truth): (&Grid, Option<&Truth>),
         cell: &CellConfig,
         ue: &UeConfig,
         occasion: &Occasion,
@@ -117,8 +121,10 @@ impl Receiver {
         let plan = Plan::new(cell, ue, occasion)?;
         let mut best = (0.0, Report { sr: Some(false), ..Report::SILENCE });
         let highest = |floor: f32, symbol| Some(floor.max(noise_floor(self.level, grid, symbol)?));
-        if let Some(floor) = occasion.tti.uplink_symbols().try_fold(0.0, highest) {
-            let context = Context { level: self.level, cell, ue, tti: occasion.tti };
+        let context = Context { level: self.level, cell, ue, tti: occasion.tti };
+        if let Some(truth) = truth {
+            self.with_truth(context, (grid, truth), &plan, &mut best);
+        } else if let Some(floor) = occasion.tti.uplink_symbols().try_fold(0.0, highest) {
             let scene = Scene { context, grid, floor };
             self.format1(scene, &plan.choices, &mut best);
             match &plan.coded {
@@ -204,12 +210,7 @@ impl Receiver {
     /// Formats 3 and 4. A failed CRC counts as silence.
     fn precoded(&mut self, scene: Scene, coded: &Coded, best: &mut Best) {
         let Scene { context, grid, floor } = scene;
-        self.surveys.aim(context, &coded.ports);
-        let layouts: ArrayVec<_, 2> =
-            self.surveys.active().iter().map(|survey| survey.layout.clone()).collect();
-        for ports in layouts.chunks(coded.ports.len()) {
-            self.equalizer.equalize(context, grid, ports, floor);
-        }
+        let layouts = self.equalize(context, (grid, None), coded, floor);
         let (symbols, snr) = self.equalizer.symbols(coded.coded_bits / 2);
         let (decoded, soft) = self.decoder.decode(context, coded, symbols, snr);
         let is_wide = coded.ports[0].is_wide();
@@ -228,16 +229,67 @@ impl Receiver {
             self.surveys.assume(data, floor);
             (self.surveys.evidence(), self.surveys.offsets(data))
         };
-        let mut bits = decoded.bits.iter();
-        let [harq_ack, sr, cqi] =
-            coded.fields.map(|count| bits.by_ref().take(count).collect::<Bits>());
-        let margin = evidence.margin(coded.bits(), sr.get(0));
+        let said = said(coded, &decoded.bits);
+        let margin = evidence.margin(coded.bits(), said.sr == Some(true));
         if margin > best.0 {
-            let (harq_ack, cqi) = (Some(harq_ack), Some(cqi).filter(|cqi| !cqi.is_empty()));
-            let heard = measured(&evidence, offsets);
-            *best = (margin, Report { harq_ack, sr: Some(sr.get(0)), cqi, ..heard });
+            let Report { harq_ack, sr, cqi, .. } = said;
+            *best = (margin, Report { harq_ack, sr, cqi, ..measured(&evidence, offsets) });
         }
     }
+
+    /// Fills the equaliser with the symbols of format 3 or 4, and returns its layouts.
+    fn equalize(
+        &mut self,
+        context: Context,
+        heard: (&Grid, Option<&Truth>),
+        coded: &Coded,
+        floor: f32,
+    ) -> ArrayVec<Layout, 2> {
+        self.surveys.aim(context, &coded.ports);
+        let layouts: ArrayVec<_, 2> =
+            self.surveys.active().iter().map(|survey| survey.layout.clone()).collect();
+        for ports in layouts.chunks(coded.ports.len()) {
+            self.equalizer.equalize(context, heard, ports, floor);
+        }
+        layouts
+    }
+
+    /// Coherent detection at the same rates of false alarm, for the simulator's bound. That sends no CQI.
+    fn with_truth(
+        &mut self,
+        context: Context,
+        heard: (&Grid, &Truth),
+        plan: &Plan,
+        best: &mut Best,
+    ) {
+        let mut weigh = |ports, data: &[Complex32], bits, said: Report<'static>| {
+            let surprise = bound::surprise(bound::agreement(context, heard, ports, data));
+            let margin = surprise - needed(bits, said.sr == Some(true));
+            if margin > best.0 {
+                *best = (margin, Report { dtx: false, ..said });
+            }
+        };
+        for Choice { harq_ack, sr, ports } in &plan.choices {
+            let said = Report { harq_ack: harq_ack.understood(), sr: Some(*sr), ..Report::SILENCE };
+            weigh(ports, &[harq_ack.symbol()], harq_ack.length, said);
+        }
+        let Some(coded) = &plan.coded else { return };
+        self.equalize(context, (heard.0, Some(heard.1)), coded, 0.0);
+        let (symbols, snr) = self.equalizer.symbols(coded.coded_bits / 2);
+        let decoded = self.decoder.decode(context, coded, symbols, snr).0;
+        if decoded.valid {
+            let data = self.encoder.encode(context, coded, &decoded.bits, Complex32::ONE);
+            weigh(&coded.ports, data, coded.bits(), said(coded, &decoded.bits));
+        }
+    }
+}
+
+/// The fields of a `message` in format 3 or 4.
+fn said(coded: &Coded, message: &Bits) -> Report<'static> {
+    let mut bits = message.iter();
+    let [harq_ack, sr, cqi] = coded.fields.map(|count| bits.by_ref().take(count).collect::<Bits>());
+    let cqi = Some(cqi).filter(|cqi| !cqi.is_empty());
+    Report { harq_ack: Some(harq_ack), sr: Some(sr.get(0)), cqi, ..Report::SILENCE }
 }
 
 /// The surveys of one signal: of its two ports, or of the two slots of a subframe.

@@ -13,7 +13,7 @@ use super::phase::{SYMBOLS_PER_SECOND, Tracker};
 use super::{Transmission, dmrs};
 use crate::Bandwidth;
 use crate::carrier::MAX_ANTENNAS;
-use crate::grid::Grid;
+use crate::grid::{Grid, Truth};
 
 /// Symbols from the first DMRS of a subframe to the second.
 const DMRS_DISTANCE: f32 = (dmrs::SECOND_SLOT - dmrs::FIRST_SLOT) as f32;
@@ -55,35 +55,70 @@ impl Equalizer {
         channel: &Planes,
         estimate: &Estimate,
     ) -> Option<f32> {
-        let (level, width, layers) = (self.level, pusch.subcarriers().len(), pusch.layers);
+        let (width, layers) = (pusch.subcarriers().len(), pusch.layers);
         let channel = &channel.views(0..width)[..layers * grid.antennas()];
-        let noise = &[estimate.noise + estimate.error; MAX_ANTENNAS][..grid.antennas()];
-        let mut tracker = Tracker::new(level, pusch.modulation);
-        let columns = zip(
-            self.symbols.chunks_exact_mut(layers * width),
-            self.snr.chunks_exact_mut(layers * width),
-        );
-        for (symbol, (column, snr)) in zip(pusch.data_symbols(), columns) {
+        let mut tracker = Tracker::new(self.level, pusch.modulation);
+        for (index, symbol) in pusch.data_symbols().enumerate() {
             let rows = rows(grid, pusch, symbol);
-            if layers == 1 {
-                snr.fill(equalizer::mmse(level, &rows, channel, noise, column));
-                self.inverse.transform(column);
-            } else {
-                mimo::detect(level, &rows, channel, noise, column, snr);
-                for (layer, values) in zip(0..layers, self.layers.views_mut(0..width)) {
-                    let shared = equalizer::mmse_layer(level, column, snr, layer, values);
-                    self.inverse.transform(values);
-                    let entries =
-                        zip(column.chunks_exact_mut(layers), snr.chunks_exact_mut(layers));
-                    for ((symbols, snr), value) in zip(entries, values) {
-                        (symbols[layer], snr[layer]) = (*value, shared);
-                    }
-                }
-            }
+            let (column, snr) = self.detect(index, &rows, channel, estimate.noise + estimate.error);
             let worst = snr[..layers].iter().copied().fold(f32::INFINITY, f32::min);
             tracker.correct(symbol as f32 - dmrs_symbol as f32, worst, column);
         }
         tracker.frequency_hz()
+    }
+
+    /// With the true channel of each symbol, for the simulator's bound. This allocates.
+    pub fn with_truth(&mut self, grid: &Grid, pusch: &Transmission, truth: &Truth) -> Estimate {
+        let (width, antennas) = (pusch.subcarriers().len(), grid.antennas());
+        let mut channel = Planes::new(pusch.layers * antennas, width);
+        for (index, symbol) in pusch.data_symbols().enumerate() {
+            channel.clear();
+            for (link, sums) in channel.views_mut(0..width).into_iter().enumerate() {
+                for (port, weight) in pusch.precoder.ports(link / antennas) {
+                    let gains = rows(&truth.channels[port], pusch, symbol)[link % antennas];
+                    zip(&mut *sums, gains).for_each(|(sum, gain)| *sum += weight * gain);
+                }
+            }
+            self.detect(index, &rows(grid, pusch, symbol), &channel.views(0..width), truth.noise);
+        }
+        let energy: f32 =
+            channel.views(0..width).iter().map(|one| estimation::energy(self.level, one)).sum();
+        Estimate {
+            signal: energy / (antennas * width) as f32,
+            noise: truth.noise,
+            error: 0.0,
+            delay_us: 0.0,
+        }
+    }
+
+    /// Recovers data symbol number `index` from the `rows` of the antennas and the `channel` by layer
+    /// and antenna. Returns its modulation symbols and their SNRs.
+    fn detect(
+        &mut self,
+        index: usize,
+        rows: &[&[Complex32]],
+        channel: &[&[Complex32]],
+        noise: f32,
+    ) -> (&mut [Complex32], &[f32]) {
+        let (level, width, layers) = (self.level, rows[0].len(), channel.len() / rows.len());
+        let span = index * layers * width..(index + 1) * layers * width;
+        let (column, snr) = (&mut self.symbols[span.clone()], &mut self.snr[span]);
+        let noise = &[noise; MAX_ANTENNAS][..rows.len()];
+        if layers == 1 {
+            snr.fill(equalizer::mmse(level, rows, channel, noise, column));
+            self.inverse.transform(column);
+        } else {
+            mimo::detect(level, rows, channel, noise, column, snr);
+            for (layer, values) in zip(0..layers, self.layers.views_mut(0..width)) {
+                let shared = equalizer::mmse_layer(level, column, snr, layer, values);
+                self.inverse.transform(values);
+                let entries = zip(column.chunks_exact_mut(layers), snr.chunks_exact_mut(layers));
+                for ((symbols, snr), value) in zip(entries, values) {
+                    (symbols[layer], snr[layer]) = (*value, shared);
+                }
+            }
+        }
+        (column, snr)
     }
 
     /// With the channels of a subframe's two slots. Gives the frequency error in Hz, up to ±1 kHz.

@@ -98,7 +98,7 @@ pub(super) struct Estimator {
     level: SimdLevel,
     antennas: usize,
     has_several_ues: bool,
-    filters: Filters,
+    pub filters: Filters,
     reference: Box<[Complex32]>,
     profile: Box<[Complex32]>,
     /// By run and antenna.

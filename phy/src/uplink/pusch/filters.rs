@@ -20,6 +20,10 @@ impl Filters {
         }))
     }
 
+    pub fn forget(&mut self) {
+        self.0.iter_mut().flatten().for_each(|(owner, _)| *owner = 0);
+    }
+
     /// For pilots on every `spacing`-th of `width` subcarriers.
     pub fn get(&mut self, rnti: u16, spacing: usize, width: usize) -> &mut FrequencyFilter {
         let kind = KINDS.iter().position(|&(own, narrowest)| own == spacing && narrowest <= width);

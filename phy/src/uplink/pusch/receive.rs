@@ -8,7 +8,7 @@ use super::estimate::{Estimate, Estimator};
 use super::multiplex::Multiplex;
 use super::{Refusal, Transmission, interleaver, max_block_bits, max_symbols};
 use crate::config::{CellConfig, UeConfig};
-use crate::grid::Grid;
+use crate::grid::{Grid, Truth};
 use crate::transport::{Decoder, SoftBuffer};
 use crate::uplink::detection::decibels;
 use crate::uplink::{Bits, Channel, Occasion, Report};
@@ -47,9 +47,13 @@ impl Receiver {
         }
     }
 
+    pub fn forget(&mut self) {
+        self.estimator.filters.forget();
+    }
+
     pub fn receive(
         &mut self,
-        grid: &Grid,
+        (grid, truth): (&Grid, Option<&Truth>),
         (cell, ue): (&CellConfig, &UeConfig),
         (occasion, other_sizes): (&Occasion, &[usize]),
         buffer: Option<&mut SoftBuffer>,
@@ -60,17 +64,11 @@ impl Receiver {
         };
         let dmrs_symbol = pusch.dmrs_symbol.or(shared_dmrs).ok_or(Refusal::NoDmrs)?;
         let silence = Report { tbs: Some(pusch.block_bits), ..Report::SILENCE };
-        let inverse = &mut self.equalizer.inverse;
-        let found = self.estimator.estimate(grid, dmrs_symbol, occasion.rnti, pusch, inverse);
-        let Some(estimate) = found.filter(|estimate| self.has_data(grid, pusch, estimate)) else {
-            return Ok(silence);
+        let equalized = match truth {
+            None => self.equalize(grid, dmrs_symbol, occasion.rnti, pusch),
+            Some(truth) => Some((self.equalizer.with_truth(grid, pusch, truth), None)),
         };
-        let (channels, has_two_dmrs) = (&mut self.estimator.channels, pusch.dmrs.slots() == 2);
-        let frequency_hz = if has_two_dmrs {
-            Some(self.equalizer.between_two_dmrs(grid, pusch, channels, &estimate))
-        } else {
-            self.equalizer.around_one_dmrs(grid, pusch, dmrs_symbol, &channels[0], &estimate)
-        };
+        let Some((estimate, frequency_hz)) = equalized else { return Ok(silence) };
 
         // The RI says how long the CQI is, and so where the data starts.
         let (harq_ack, ri) = self.demodulate(pusch, occasion, other_sizes);
@@ -95,10 +93,30 @@ impl Receiver {
             power: Some(estimate.signal),
             delay_us: Some(estimate.delay_us),
             // Decisions on a block that fails say little.
-            frequency_hz: frequency_hz.filter(|_| has_two_dmrs || payload.is_some()),
+            frequency_hz: frequency_hz.filter(|_| pusch.dmrs.slots() == 2 || payload.is_some()),
             symbols: &self.equalizer.symbols[..pusch.channel_bits() / pusch.modulation.bits()],
             ..silence
         })
+    }
+
+    /// Gives the estimate and any frequency error in Hz, unless nothing was sent.
+    fn equalize(
+        &mut self,
+        grid: &Grid,
+        dmrs_symbol: usize,
+        rnti: u16,
+        pusch: &Transmission,
+    ) -> Option<(Estimate, Option<f32>)> {
+        let inverse = &mut self.equalizer.inverse;
+        let found = self.estimator.estimate(grid, dmrs_symbol, rnti, pusch, inverse);
+        let estimate = found.filter(|estimate| self.has_data(grid, pusch, estimate))?;
+        let channels = &mut self.estimator.channels;
+        let frequency_hz = if pusch.dmrs.slots() == 2 {
+            Some(self.equalizer.between_two_dmrs(grid, pusch, channels, &estimate))
+        } else {
+            self.equalizer.around_one_dmrs(grid, pusch, dmrs_symbol, &channels[0], &estimate)
+        };
+        Some((estimate, frequency_hz))
     }
 
     fn has_data(&self, grid: &Grid, pusch: &Transmission, estimate: &Estimate) -> bool {
