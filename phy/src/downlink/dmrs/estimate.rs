@@ -1,7 +1,7 @@
 //! Channel estimation from DMRS. The method is ours.
 //!
-//! The precoder is unknown and may change with every bundle and TTI, so pilots are never averaged
-//! across either. CRS lends what the ports have in common: the delays and the noise.
+//! The precoder is unknown and may change with every bundle, so pilots are never averaged across
+//! them. CRS lends what the ports have in common: the delays and the noise.
 
 use std::iter::zip;
 
@@ -9,7 +9,8 @@ use arrayvec::ArrayVec;
 use stti_dsp::estimation::{BundleFilter, despread, energy, weighted_sum};
 use stti_dsp::{Complex32, Planes, SimdLevel, Views, mapping};
 
-use super::{Dmrs, MAX_PILOTS};
+use super::history::{Accuracy, History};
+use super::{CONTROL_SCRAMBLING, Dmrs, MAX_PILOTS};
 use crate::Carrier;
 use crate::carrier::{MAX_ANTENNAS, PRB_SUBCARRIERS};
 use crate::downlink::beams;
@@ -36,6 +37,8 @@ pub(crate) struct DmrsEstimator {
     pilots: Planes,
     channel: Planes,
     links: usize,
+    /// Of the PDSCH alone: control candidates are many, and mostly empty.
+    history: History,
     noise: [f32; MAX_ANTENNAS],
 }
 
@@ -56,6 +59,7 @@ impl DmrsEstimator {
             pilots: Planes::new(4 * antennas, MAX_PILOTS / 2),
             channel: Planes::new(4 * antennas, carrier.bandwidth.subcarriers()),
             links: 0,
+            history: History::new(level, antennas, carrier.bandwidth.subcarriers()),
             noise: [1.0; MAX_ANTENNAS],
         }
     }
@@ -63,6 +67,7 @@ impl DmrsEstimator {
     /// Forgets the delays after a break in the signal.
     pub fn reset(&mut self) {
         self.filter.reset();
+        self.history.reset();
         self.learnt = None;
     }
 
@@ -76,16 +81,25 @@ impl DmrsEstimator {
         if self.learnt.replace(*subframe) != Some(*subframe) {
             self.filter.learn(&estimator.channel(*subframe, symbol));
         }
-        let measured = self.despread(dmrs, observation);
+        let Accuracy { power, error } = match self.history.recall(dmrs, &mut self.channel) {
+            Some(accuracy) => accuracy,
+            None => self.measure(dmrs, observation),
+        };
+        // What the estimate misses of each layer disturbs the data as noise does.
+        zip(&mut self.noise, observation.estimator.noise())
+            .for_each(|(all, own)| *all = own + dmrs.ports.count as f32 * error * power);
+    }
 
-        let noise = observation.estimator.noise();
+    fn measure(&mut self, dmrs: &Dmrs, observation: &Observation<'_>) -> Accuracy {
+        let (measured, noise) = (self.despread(dmrs, observation), observation.estimator.noise());
         let on_pilots =
             noise.iter().sum::<f32>() / (2.0 * dmrs.amplitude.powi(2) * noise.len() as f32);
         let power = (measured - on_pilots).max(0.3 * on_pilots);
-        let error = self.filter_pilots(dmrs, power / on_pilots) * power;
-        // What the estimate misses of each layer disturbs the data as noise does.
-        zip(&mut self.noise, noise)
-            .for_each(|(all, own)| *all = own + dmrs.ports.count as f32 * error);
+        let own = Accuracy { power, error: self.filter_pilots(dmrs, power / on_pilots) };
+        match dmrs.ports.scrambling {
+            CONTROL_SCRAMBLING => own,
+            _ => self.history.refine(dmrs, &mut self.channel, own),
+        }
     }
 
     /// Rows that are valid in the PRBs last estimated.

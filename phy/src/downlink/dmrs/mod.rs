@@ -2,6 +2,7 @@
 //! §6.10.3A). Port 107 is sent like port 7.
 
 mod estimate;
+mod history;
 mod pattern;
 mod sharing;
 
@@ -26,6 +27,9 @@ use crate::time::{Tti, TtiLength};
 
 /// The most values of the sequence that one port uses.
 pub(crate) const MAX_PILOTS: usize = 2 * 3 * SEQUENCE_PRBS;
+
+/// n_SCID of the SPDCCH.
+const CONTROL_SCRAMBLING: usize = 2;
 
 /// The pilots from which one transmission is demodulated.
 #[derive(Clone, Copy, Debug)]
@@ -92,7 +96,7 @@ impl Dmrs {
         prbs: PrbSet,
         id: usize,
     ) -> Self {
-        let ports = Ports { first: 0, count: 1, diversity: false, scrambling: 2 };
+        let ports = Ports { first: 0, count: 1, diversity: false, scrambling: CONTROL_SCRAMBLING };
         let data = Self::of_data(layout, ue, tti, ports, id);
         let pattern = match tti.length() {
             TtiLength::Slot => Pattern::of_slot_control(layout),

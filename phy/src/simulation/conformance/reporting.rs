@@ -62,8 +62,9 @@ fn test(
             (Field::AntennaPorts, 0),
         ),
     };
-    let ue =
-        format!("tm = {mode}\ncsi = {{ mode = '1-1', codebook_subset = '100000' }}\n{beams}{set}");
+    let p_c = if mode == 9 { ", p_c = -3" } else { "" };
+    let csi = format!("csi = {{ mode = '1-1', codebook_subset = '100000'{p_c} }}");
+    let ue = format!("tm = {mode}\n{csi}\n{beams}{set}");
     let mut scenario = pattern::scenario(2, tdd, length, &ue);
     scenario.ues[0].downlink.dmrs.fixed_precoder = true;
     let assignment = |place @ (layout, tti)| {
@@ -84,9 +85,10 @@ fn test(
         4 => "Data is in subslots 2 to 4, by note 18 of Table A.4-1",
         _ => "Data is in subslots 1 and 5, by note 19 of Table A.4-1",
     }));
-    readings.extend(
-        (mode == 9).then_some("The error rate of 0.02 is binding, in spite of its brackets"),
-    );
+    if mode == 9 {
+        readings.push("The error rate of 0.02 is binding, in spite of its brackets");
+        readings.push("P_c is not given: each CSI-RS port has the CRS's energy, so it is -3 dB");
+    }
     Test {
         requirements: limits.map(requirement).to_vec(),
         title: format!("{length} CQI, {}, TM{mode}, 2x2 high, EPA5", duplex(tdd)),
