@@ -18,6 +18,7 @@ mod mac;
 mod prb;
 mod sync;
 mod transport;
+mod variants;
 
 pub use carrier::{
     Bandwidth, Carrier, CellId, CyclicPrefix, Duplex, Numerology, PhichDuration, PhichResource,

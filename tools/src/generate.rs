@@ -62,6 +62,7 @@ impl Generator {
 
 pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Result<Verdict> {
     let file = ScenarioFile::load(&arguments.scenario)?.narrow(arguments.carrier)?;
+    file.mention_variants();
     let (scenario, cell) = (&file.scenario, file.scenario.cell());
     if arguments.uplink && !cell.has_uplink() {
         bail!("--uplink: carrier {} of {} is downlink_only", cell.index(), file.name());

@@ -5,14 +5,25 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use stti_phy::config::{ConfigError, Scenario, Settings, TrafficModel};
+use stti_phy::config::{ConfigError, Scenario, Settings, TrafficModel, UeConfig};
 use stti_phy::station::Direction;
 
-use crate::output::notice;
+use crate::output::{Output, notice};
 
 const BUILT_IN: &str = include_str!("../scenarios/subslot.toml");
 /// Room for the uplink entries of several minutes.
 const MAX_BYTES: u64 = 256 << 20;
+
+/// The research variants of `ue` in words, if it has any.
+pub fn describe_variants(ue: &UeConfig) -> Option<String> {
+    let names = ue.variants();
+    (!names.is_empty()).then(|| format!("Variants (non-standard): {}", names.join(", ")))
+}
+
+/// Puts them below the line that introduces `ue`.
+pub fn print_variants(ue: &UeConfig, output: &mut Output) {
+    describe_variants(ue).inspect(|words| output.line(format_args!("  {words}")));
+}
 
 /// A scenario as written and as checked.
 pub struct ScenarioFile {
@@ -52,6 +63,17 @@ impl ScenarioFile {
             notice(
                 "a link is run by its scheduler; the scenario's explicit entries are for generate and decode",
             );
+        }
+    }
+
+    /// For a command whose results do not list the UEs.
+    pub fn mention_variants(&self) {
+        for ue in self.scenario.ues().iter().filter(|ue| !ue.variants().is_empty()) {
+            notice(format_args!(
+                "UE {} is non-standard, with the variants {}",
+                ue.rnti(),
+                ue.variants().join(", ")
+            ));
         }
     }
 

@@ -11,7 +11,7 @@ use stti_phy::time::{Tti, TtiLength};
 
 use crate::Verdict;
 use crate::output::{Output, rounded};
-use crate::scenario::ScenarioFile;
+use crate::scenario::{ScenarioFile, describe_variants};
 
 /// Show when each downlink TTI is answered, and which uplink TTIs it can grant
 #[derive(clap::Args)]
@@ -42,6 +42,8 @@ struct Table {
     title: String,
     exchanges: Vec<Exchange>,
     round_trips_us: Vec<f64>,
+    /// Those of its UE, in words.
+    variants: Option<String>,
     standard: bool,
     /// Whether it is the UE's main one, which the summary's round trip is about.
     is_own: bool,
@@ -143,7 +145,8 @@ fn table(scenario: &Scenario, carrier: usize, index: usize, timeline: Timeline) 
         title: format!("UE {rnti}{place}: {duplex}, {down}s down, {up}s up, {timeline}"),
         exchanges: procedure::exchanges(cell, timeline),
         round_trips_us: procedure::round_trips_us(cell, ue, timeline),
-        standard: timeline.is_standard(),
+        variants: describe_variants(ue),
+        standard: timeline.is_standard() && ue.variants().is_empty(),
         is_own: timeline == ue.timeline(),
     }
 }
@@ -165,6 +168,7 @@ fn assisted(ue: &UeConfig, arguments: &Arguments) -> Result<Table> {
         title: format!("UE {rnti}: frame structure 3, subframes, n+{}", processing.delay()),
         exchanges: processing.exchanges(grant).with_context(|| format!("--laa, UE {rnti}"))?,
         round_trips_us: vec![1e3 * processing.round_trip() as f64],
+        variants: None,
         standard: true,
         is_own: true,
     })
@@ -184,6 +188,7 @@ impl Table {
             .iter()
             .filter(|one| duplex == Duplex::Tdd || one.downlink.subframe().0 == 0);
         output.line(&self.title);
+        self.variants.iter().for_each(|words| output.line(format_args!("  {words}")));
         let answers = shown.clone().map(|one| (one.downlink, one.harq_ack.as_slice()));
         draw("Data to HARQ-ACK", answers.collect(), output);
         let grants = shown.map(|one| (one.downlink, one.grants.as_slice()));

@@ -182,7 +182,7 @@ fn check_member(
 /// too slow for the standard is so on every carrier.
 fn share_timing(carriers: &mut [Scenario], index: usize) -> Checked<()> {
     let timing = |one: &Scenario| (one.ues[index].dl_tti(), one.ues[index].timeline.delay());
-    let is_slow = carriers.iter().any(|one| !one.ues[index].timeline.is_standard());
+    let is_slow = carriers.iter().any(|one| one.ues[index].timeline.is_slow());
     if let Some(other) = carriers.iter().find(|one| is_slow && timing(one) != timing(&carriers[0]))
     {
         let reason =

@@ -18,6 +18,7 @@ mod timeline;
 mod traffic;
 mod ue;
 pub(crate) mod uplink;
+mod variants;
 
 use serde::{Deserialize, Serialize};
 
@@ -93,7 +94,7 @@ impl Settings {
     }
 }
 
-/// A cell, its UEs, any explicit transmissions and any further carriers, all within the standard.
+/// A cell, its UEs, any explicit transmissions and any further carriers, all checked.
 #[derive(Clone, Debug)]
 pub struct Scenario {
     pub(crate) cell: CellConfig,

@@ -107,7 +107,8 @@ impl UeSettings {
         let same_length = own.dl_tti.as_ref().is_none_or(is_same);
         let mut all = inherited! { own, self;
             inherit if true => rnti, dl_tti, rx_antennas, dl_mcs, ul_mcs, distance_m, gain_db,
-                error_target, preamble, category, p_a, semi_static_cfi, semi_static_cfi_mbsfn, capabilities;
+                error_target, preamble, category, p_a, semi_static_cfi, semi_static_cfi_mbsfn, capabilities,
+                variants;
             inherit_list if true => csi_rs, zp_csi_rs;
             inherit if cell.has_uplink => ul_tm, ul_ports, legacy_ul_tm, pusch, srs, aperiodic_srs,
                 srs_in_dci, power;
@@ -135,6 +136,7 @@ impl UeSettings {
             ("category", self.category.is_some()),
             ("traffic", self.traffic.is_some()),
             ("capabilities", self.capabilities.is_some()),
+            ("variants", self.variants.is_some()),
             ("scell", !self.scell.is_empty()),
         ];
         refuse(key, whole, "belongs to the whole UE; allowed in [[ue]]")?;

@@ -38,7 +38,10 @@ impl UeSettings {
         let shortened = is_shortened.then(|| Timeline::new(SUBFRAMES, 3, None));
         // A UE has one timing advance, whatever it sends.
         let limit = own.max_advance().min(shortened.unwrap_or(own).max_advance());
-        let complete = |timeline: Timeline| timeline.on(cell.tdd, in_uppts).limited_to(limit);
+        let is_early = self.variants.is_some_and(|variants| variants.early_tdd_feedback);
+        let complete = |timeline: Timeline| {
+            timeline.on(cell.tdd, in_uppts).with_early_feedback(is_early).limited_to(limit)
+        };
         Ok(Timelines {
             timeline: complete(own),
             fallback: complete(Timeline::new(SUBFRAMES, 4, None)),

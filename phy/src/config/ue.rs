@@ -26,6 +26,7 @@ use crate::procedure::persistent::Sps;
 use crate::time::TtiLength;
 use crate::uplink::prach::PREAMBLES;
 use crate::uplink::srs::UeSounding;
+use crate::variants::Variants;
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
@@ -87,6 +88,7 @@ pub(crate) struct UeSettings {
     pub(super) fallback_share: Option<f64>,
     pub(super) feedback: Option<FeedbackSettings>,
     pub(super) capabilities: Option<CapabilitySettings>,
+    pub(super) variants: Option<Variants>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) scell: Vec<Self>,
 }
@@ -216,7 +218,7 @@ impl UeSettings {
             self.check_timelines(&key, cell, (dl_tti, ul_tti), spusch.uppts_symbols.is_some())?;
         let feedback = self.feedback.clone().unwrap_or_default();
         let feedback = feedback.check(&key.at("feedback"), cell, ul_tti)?;
-        let is_slow = ul_tti == TtiLength::Subframe && !timeline.is_standard();
+        let is_slow = ul_tti == TtiLength::Subframe && timeline.is_slow();
         let grants = GrantOptions {
             tti_length: ul_tti,
             ports: ul_ports,
@@ -281,6 +283,7 @@ impl UeSettings {
             uses_subframes: dl_tti == TtiLength::Subframe || self.subframe_share.is_some(),
         };
         self.refuse_idle_keys(&key, cell, &ue)?;
+        self.check_variants(&key, cell, &mut ue)?;
         ue.csi = self.csi.as_ref().map(|csi| csi.check(&key.at("csi"), cell, &ue)).transpose()?;
         ue.sps =
             self.sps.as_ref().map(|sps| sps.check(&key.at("sps"), cell, &mut ue)).transpose()?;
@@ -294,7 +297,7 @@ impl UeSettings {
 
     /// Refuses keys that would have no effect on this UE.
     fn refuse_idle_keys(&self, key: &Key, cell: &CellConfig, ue: &UeConfig) -> Checked<()> {
-        let (is_short, is_slow) = (ue.dl_tti() != TtiLength::Subframe, !ue.timeline.is_standard());
+        let (is_short, is_slow) = (ue.dl_tti() != TtiLength::Subframe, ue.timeline.is_slow());
         if let Some(share) = self.subframe_share.filter(|_| !is_short || is_slow) {
             let reason = "needs dl_tti = \"subslot\" or \"slot\", and standard processing";
             return Err(key.at("subframe_share").invalid(share, reason));

@@ -2,6 +2,7 @@
 
 use super::virtual_blocks::Interleaver;
 use crate::prb::PrbSet;
+use crate::variants::dci::Either;
 
 /// A resource allocation, as signalled. Bitmaps have their first bit highest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,6 +101,8 @@ pub(crate) enum AllocationCode {
     ShortGrant { offset: usize },
     /// Formats 3 and 3A.
     Commands { width: usize },
+    /// Formats 7-1A to 7-1G under the research variant `allocation_flag`.
+    Either(Either),
 }
 
 impl AllocationCode {
@@ -108,6 +111,7 @@ impl AllocationCode {
             Self::Bitmap => return usize::from(prbs > 10) + self.groups(prbs),
             Self::ShortBitmap => return self.groups(prbs),
             Self::Commands { width } => return width,
+            Self::Either(either) => return either.width(prbs),
             Self::Flexible { .. } | Self::Grant => 1,
             Self::Compact => usize::from(prbs >= 50),
             Self::ShortBlocks { .. } => usize::from(prbs == 25),
@@ -119,6 +123,7 @@ impl AllocationCode {
     /// The size of a group, or the step of a resource indication value.
     pub fn step(self, prbs: usize) -> usize {
         match (self, prbs) {
+            (Self::Either(_), _) => Self::ShortBitmap.step(prbs),
             (Self::Bitmap, _) | (Self::ShortBitmap, ..=24) => group_size(prbs),
             (Self::ShortBitmap, 25..=63) => 6,
             (Self::ShortBitmap, _) => 12,
@@ -150,7 +155,12 @@ impl AllocationCode {
     }
 
     /// `None` if the format cannot signal `allocation`.
-    pub(super) fn encode(self, prbs: usize, allocation: Allocation) -> Option<u32> {
+    pub fn encode(self, prbs: usize, allocation: Allocation) -> Option<u32> {
+        if let (Self::Either(either), Allocation::Groups { .. } | Allocation::Blocks { .. }) =
+            (self, allocation)
+        {
+            return either.encode(prbs, allocation);
+        }
         let top = self.width(prbs) - 1;
         let field = match allocation {
             Allocation::Groups { bitmap, .. } | Allocation::Commands { bitmap, .. } => bitmap,
@@ -183,7 +193,7 @@ impl AllocationCode {
 
     /// `None` if `field` names nothing, or blocks that do not exist. `second_gap` is where a
     /// broadcast in format 1A has its gap.
-    pub(super) fn decode(self, prbs: usize, field: u32, second_gap: bool) -> Option<Allocation> {
+    pub fn decode(self, prbs: usize, field: u32, second_gap: bool) -> Option<Allocation> {
         let top = self.width(prbs) - 1;
         let (flag, rest) = (field >> top == 1, field & ((1 << top) - 1));
         let blocks = |value, gap, offset: usize| {
@@ -219,11 +229,15 @@ impl AllocationCode {
             Self::ShortBlocks { .. } => blocks(field, 0, 0),
             Self::ShortGrant { offset } => blocks(field, 0, offset),
             Self::Commands { width } => Some(Allocation::Commands { bitmap: field, width }),
+            Self::Either(either) => either.decode(prbs, field),
         }
     }
 
     /// The largest downlink allocation of type 0, or localized type 2, that stays within `window`.
     pub fn largest_within(self, prbs: usize, window: PrbSet) -> Option<Allocation> {
+        if let Self::Either(either) = self {
+            return either.largest_within(prbs, window);
+        }
         let fits = |allocation| (self.prbs(prbs, allocation)[0] - window).is_empty();
         if self.is_bitmap() {
             let width = self.groups(prbs);
@@ -242,6 +256,9 @@ impl AllocationCode {
 
     /// The PRBs that a downlink `allocation` takes in each slot.
     pub fn prbs(self, prbs: usize, allocation: Allocation) -> [PrbSet; 2] {
+        if let Self::Either(either) = self {
+            return either.header(allocation).1.prbs(prbs, allocation);
+        }
         let step = self.step(prbs);
         let ones =
             |bitmap: u32, width| (0..width).filter(move |bit| bitmap >> (width - 1 - bit) & 1 == 1);

@@ -6,6 +6,7 @@ use super::Field::*;
 use super::sizes::{self, unambiguous};
 use super::{AllocationCode, Field, Format, Layout};
 use crate::time::{TddPattern, TtiLength};
+use crate::variants;
 
 /// The layouts that a receiver tries on one set of candidates.
 pub(crate) type Layouts = ArrayVec<Layout, 3>;
@@ -33,6 +34,8 @@ pub(crate) struct FormatOptions {
     pub csi_request_bits: usize,
     /// A secondary carrier without an uplink has no grants to share a size with.
     pub downlink_only: bool,
+    /// The size that formats 0 and 1A share with format 7 under the research variant `sdci_flag`.
+    pub flagged_length: Option<usize>,
 }
 
 /// What format 7 depends on besides.
@@ -71,6 +74,7 @@ impl FormatOptions {
             dynamic_codebook: false,
             csi_request_bits: 1,
             downlink_only: false,
+            flagged_length: None,
         }
     }
 
@@ -108,6 +112,8 @@ impl FormatOptions {
             bitmap.length = sizes::distinct(bitmap.length, layouts[0].length);
             layouts.push(bitmap);
         }
+        let fallback = layouts.len() - usize::from(self.mode <= 2);
+        variants::dci::flag(&mut layouts[..fallback], false, self.flagged_length);
         layouts
     }
 
@@ -160,17 +166,21 @@ impl FormatOptions {
         [Layout { length, ..grant }, Layout { length, ..compact }]
     }
 
-    /// The UE's two formats 7, grant first, padded to one size. On the PDCCH that size then grows
-    /// until no 1 ms format of the UE has it (§5.3.3.1.15 to §5.3.3.1.23).
+    /// The UE's two formats 7, grant first.
     pub fn short(&self, short: &ShortOptions, on_pdcch: bool) -> Layouts {
-        let (grant, assignment) = (self.short_grant(short), self.short_assignment(short, on_pdcch));
-        let mut length = width_if(!self.downlink_only, grant.length).max(assignment.length);
+        let layouts = [self.short_grant(short), self.short_assignment(short, on_pdcch)];
+        self.padded(layouts.into_iter().skip(self.downlink_only.into()).collect(), on_pdcch)
+    }
+
+    /// Formats 7, padded to one size. On the PDCCH that size then grows until no 1 ms format of the UE
+    /// has it (§5.3.3.1.15 to §5.3.3.1.23).
+    pub fn padded(&self, layouts: Layouts, on_pdcch: bool) -> Layouts {
+        let mut length = layouts.iter().map(|layout| layout.length).max().unwrap_or(0);
         let taken = sizes::one_millisecond(self);
         while on_pdcch && taken.contains(&length) {
             length += 1;
         }
-        let layouts = [grant, assignment].into_iter().skip(self.downlink_only.into());
-        layouts.map(|layout| Layout { length, ..layout }).collect()
+        layouts.into_iter().map(|layout| Layout { length, ..layout }).collect()
     }
 
     /// §5.3.3.1.15, §5.3.3.1.16.

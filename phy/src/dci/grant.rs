@@ -22,6 +22,7 @@ impl Grant {
             (BetaOffset, self.beta_offset),
             (CyclicShiftTable, self.cyclic_shift_table.into()),
             (Precoding, self.precoding),
+            (Fallback, self.fallback.into()),
         ];
         let fields = values
             .into_iter()
@@ -51,6 +52,7 @@ impl Grant {
             beta_offset: dci.get(BetaOffset),
             cyclic_shift_table: dci.get(CyclicShiftTable) != 0,
             precoding: dci.get(Precoding),
+            fallback: dci.get(Fallback) != 0,
             in_response: false,
             persistent: None,
         })

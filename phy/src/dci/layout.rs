@@ -14,11 +14,13 @@ pub(crate) struct Layout {
     /// With their widths.
     pub fields: ArrayVec<(Field, usize), 16>,
     pub length: usize,
+    /// A research variant's bit in front of all others.
+    pub sdci_flag: Option<bool>,
 }
 
 impl Layout {
     /// Leaves out fields of no width. There is no padding yet.
-    pub(super) fn new(
+    pub fn new(
         format: Format,
         code: AllocationCode,
         prbs: usize,
@@ -26,7 +28,7 @@ impl Layout {
     ) -> Self {
         let fields: ArrayVec<_, _> = fields.into_iter().filter(|&(_, width)| width > 0).collect();
         let length = fields.iter().map(|(_, width)| width).sum::<usize>() + code.width(prbs);
-        let mut layout = Self { format, code, prbs, fields, length };
+        let mut layout = Self { format, code, prbs, fields, length, sdci_flag: None };
         layout.length += usize::from(layout.flag().is_some());
         layout
     }
@@ -51,6 +53,10 @@ impl Layout {
         (!alone).then_some((!self.format.is_grant()).into())
     }
 
+    fn flags(&self) -> impl Iterator<Item = u32> {
+        self.sdci_flag.map(u32::from).into_iter().chain(self.flag())
+    }
+
     /// `None` if the format cannot signal `allocation`. Fields that it lacks are left out.
     pub fn pack(&self, allocation: Allocation, mut fields: Fields) -> Option<Dci> {
         if let Allocation::Blocks { gap: gap @ 1.., .. } = allocation
@@ -58,12 +64,12 @@ impl Layout {
         {
             fields = fields.with(Field::Ndi, gap - 1);
         }
-        let flag = self.flag().map(|flag| (flag, 1));
+        let flags = self.flags().map(|flag| (flag, 1));
         let coded = (self.code.encode(self.prbs, allocation)?, self.code.width(self.prbs));
         let numbers =
             self.fields.iter().map(|&(field, width)| (fields.0[field as usize].into(), width));
         let (mut word, mut unused) = (0, self.length);
-        for (value, width) in flag.into_iter().chain([coded]).chain(numbers) {
+        for (value, width) in flags.chain([coded]).chain(numbers) {
             unused -= width;
             word |= u64::from(value & ((1 << width) - 1)) << unused;
         }
@@ -77,7 +83,7 @@ impl Layout {
             unread -= width;
             (word >> unread) as u32 & ((1 << width) - 1)
         };
-        if self.flag().is_some_and(|flag| take(1) != flag) {
+        if self.flags().any(|flag| take(1) != flag) {
             return None;
         }
         let coded = take(self.code.width(self.prbs));
@@ -91,7 +97,9 @@ impl Layout {
         } else {
             let is_short = matches!(
                 self.code,
-                AllocationCode::ShortBlocks { .. } | AllocationCode::ShortGrant { .. }
+                AllocationCode::ShortBlocks { .. }
+                    | AllocationCode::ShortGrant { .. }
+                    | AllocationCode::Either(_)
             );
             let may_release = is_short && coded == self.ones() && fields.get(Field::Mcs) == 31;
             let blocks = self.code.decode(self.prbs, coded, fields.get(Field::Ndi) == 1);

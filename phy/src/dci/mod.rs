@@ -9,7 +9,7 @@ mod formats;
 mod grant;
 mod group;
 mod layout;
-mod sizes;
+pub(crate) mod sizes;
 #[cfg(test)]
 mod tests;
 mod virtual_blocks;
@@ -121,6 +121,7 @@ fields! {
     AntennaPorts "antenna_ports",
     ReMapping "re_mapping",
     MultiCluster "multi_cluster",
+    Fallback "fallback",
 }
 
 /// The values of a DCI's numeric fields. One that the format lacks reads as 0.

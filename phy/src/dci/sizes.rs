@@ -8,7 +8,7 @@ use super::{AllocationCode, Field, FormatOptions, Riv};
 const AMBIGUOUS: [usize; 10] = [12, 14, 16, 20, 24, 26, 32, 40, 44, 56];
 
 /// The rule of formats 1A and 2 to 2D: one more bit if the size is ambiguous.
-pub(super) fn unambiguous(length: usize) -> usize {
+pub(crate) fn unambiguous(length: usize) -> usize {
     length + usize::from(AMBIGUOUS.contains(&length))
 }
 
@@ -31,7 +31,7 @@ pub(super) fn uplink_precoding(ports: usize) -> usize {
 
 /// The sizes in the UE-specific search space: formats 0 and 1A, the downlink mode's, and format 4
 /// (0 in uplink mode 1).
-pub(super) fn one_millisecond(options: &FormatOptions) -> [usize; 3] {
+pub(crate) fn one_millisecond(options: &FormatOptions) -> [usize; 3] {
     let fallback = options.fallback_length();
     let downlink = downlink_mode(options, fallback);
     let precoded = options.uplink_ports > 1 && !options.downlink_only;

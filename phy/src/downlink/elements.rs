@@ -88,7 +88,7 @@ impl ElementMap {
     }
 
     /// Symbol, PRB and mask of each PRB in the map.
-    fn blocks(&self) -> impl Iterator<Item = (usize, usize, u16)> {
+    pub fn blocks(&self) -> impl Iterator<Item = (usize, usize, u16)> {
         self.segments().flat_map(|Segment { symbol, runs, .. }| {
             let prbs = |run: &Run| usize::from(run.prb)..usize::from(run.prb + run.count);
             runs.iter().flat_map(move |run| prbs(run).map(move |prb| (symbol, prb, run.mask)))

@@ -128,6 +128,7 @@ impl Scheme<Ports> {
     pub fn signalled(ue: &UeDownlink, format: Format, fields: Fields) -> Result<Self, Impossible> {
         let (ports, value) = (ue.formats.ports, fields.get(Field::Precoding));
         let scheme = match format {
+            _ if fields.get(Field::Fallback) == 1 => Self::Diversity,
             Format::F71B if value > 0 => {
                 Self::Multiplexing(Multiplexing { layers: value + 1, codebook_index: None })
             }

@@ -10,8 +10,6 @@ use crate::uplink::Bits;
 
 /// The most assignments that one uplink TTI answers.
 const MOST_DUE: usize = 10 * MAX_CARRIERS;
-/// The DAI counts modulo this.
-const DAI_VALUES: usize = 4;
 /// Above this many bits, TDD bundles spatially for PUCCH format 3 (TS 36.213 §10.1.1).
 const MOST_UNBUNDLED: usize = 20;
 
@@ -92,7 +90,7 @@ impl Codebook {
 
     /// Carrier after carrier. FDD has a bit for each TTI, and TDD one for each value of the DAI.
     fn append_fixed(&mut self, aggregate: &Aggregate, due: &Due<'_>, shape: Shape) {
-        let length = shape.uplink.length();
+        let (length, values) = (shape.uplink.length(), dai_values(aggregate, shape.uplink));
         let on = |carrier| due.iter().copied().filter(move |(_, one)| one.carrier == carrier);
         let carriers = aggregate
             .members(shape.group)
@@ -106,8 +104,8 @@ impl Codebook {
         let granted = shape.uplink_dai.map(|field| {
             let most = carriers.clone().map(|carrier| on(carrier).count()).max().unwrap_or(0);
             match (field + 1, most) {
-                (DAI_VALUES, 0) => 0,
-                (count, _) => count + most.saturating_sub(count).next_multiple_of(DAI_VALUES),
+                (count, 0) if count == values => 0,
+                (count, _) => count + most.saturating_sub(count).next_multiple_of(values),
             }
         });
         let unbundled =
@@ -128,7 +126,7 @@ impl Codebook {
                     spare = spare.checked_sub(1)?;
                     spare
                 } else {
-                    counted = unwrap_dai(counted + 1, one.counter);
+                    counted = unwrap_dai(counted + 1, one.counter, values);
                     counted - 1
                 };
                 Some((index, place))
@@ -140,10 +138,11 @@ impl Codebook {
     /// By the counter DAI, up to the last total DAI. A PDSCH without a DCI comes after those.
     fn append_dynamic(&mut self, aggregate: &Aggregate, due: &Due<'_>, shape: Shape) {
         let widths = aggregate.members(shape.group).map(|one| width(aggregate, one, shape));
+        let values = dai_values(aggregate, shape.uplink);
         let (mut counted, mut total, mut places) = (0, 0, ArrayVec::<_, MOST_DUE>::new());
         for &(index, one) in due.iter().filter(|(_, one)| !one.configured) {
-            counted = unwrap_dai(counted + 1, one.counter);
-            total = unwrap_dai(counted, one.total);
+            counted = unwrap_dai(counted + 1, one.counter, values);
+            total = unwrap_dai(counted, one.total, values);
             places.push((index, counted - 1));
         }
         self.append_run(places.into_iter(), total, widths.max().unwrap_or(1));
@@ -177,12 +176,17 @@ fn width(aggregate: &Aggregate, carrier: usize, shape: Shape) -> usize {
     1 + usize::from(two_blocks && !shape.bundled && shape.uplink.length() == TtiLength::Subframe)
 }
 
+/// What the DAI counts modulo, in a DCI in or for a TTI as long as `tti`.
+pub(crate) fn dai_values(aggregate: &Aggregate, tti: Tti) -> usize {
+    aggregate[0].ue.downlink.variants.dai_values(tti.length())
+}
+
 /// The first number from `least` on that has this DAI field (Tables 7.3-X, 7.3.1-1).
-fn unwrap_dai(least: usize, field: Option<usize>) -> usize {
-    field.map_or(least, |field| least + (field + 1).wrapping_sub(least) % DAI_VALUES)
+fn unwrap_dai(least: usize, field: Option<usize>, values: usize) -> usize {
+    field.map_or(least, |field| least + (field + 1).wrapping_sub(least) % values)
 }
 
 /// The DAI field for the number `count`.
-pub(crate) fn dai_field(count: usize) -> usize {
-    (count + DAI_VALUES - 1) % DAI_VALUES
+pub(crate) fn dai_field(count: usize, values: usize) -> usize {
+    (count + values - 1) % values
 }

@@ -14,7 +14,7 @@ mod timing;
 pub(crate) use agenda::{Agenda, Assignment, Indicator, Scheduled, asynchronous_processes, skips};
 pub(crate) use aggregate::{Aggregate, Serving};
 pub(crate) use alignment::{Advance, Aligner};
-pub(crate) use codebook::{Codebook, dai_field};
+pub(crate) use codebook::{Codebook, dai_field, dai_values};
 pub(crate) use composition::{Composer, Composition, Knowledge};
 pub use frame::{Exchange, exchanges, round_trips_us};
 pub use persistent::Persistent;

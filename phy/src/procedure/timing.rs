@@ -57,8 +57,17 @@ impl Timeline {
             length: self.downlink,
             shortened: self.is_shortened(),
             in_uppts: in_uppts && pattern.special_subframe == 10,
+            early: false,
         };
         Self { tdd: pattern.map(tables), ..self }
+    }
+
+    /// If `is_on`, the same with the research variant for n+3 in TDD configuration 6, where that applies.
+    pub(crate) fn with_early_feedback(mut self, is_on: bool) -> Self {
+        if let Some(tables) = &mut self.tdd {
+            tables.early = is_on && tables.shortened && tables.pattern.configuration == 6;
+        }
+        self
     }
 
     /// The same for a UE whose other timelines allow no more than `max_advance`.
@@ -88,7 +97,12 @@ impl Timeline {
 
     /// Whether the specification has this timeline.
     pub fn is_standard(self) -> bool {
-        self.delay <= LEGACY_DELAY || self.set.is_some()
+        !self.is_slow() && self.tdd.is_none_or(|tables| !tables.early)
+    }
+
+    /// Whether it is an n+K for slow radios.
+    pub(crate) fn is_slow(self) -> bool {
+        self.delay > LEGACY_DELAY && self.set.is_none()
     }
 
     /// Whether it is the shortened processing time of 1 ms TTIs, n+3.

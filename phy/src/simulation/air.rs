@@ -22,7 +22,9 @@ pub(super) struct Air {
     /// What is still to be cut from the start, so that a path without delay shows none.
     lag: usize,
     output: Planes,
-    probe: Option<Probe>,
+    probe: Probe,
+    /// Whether the probe reads every symbol, for a receiver that is told the channel.
+    is_told: bool,
 }
 
 /// Reads the channel's frequency response off its filter.
@@ -48,11 +50,11 @@ impl Air {
         config.seed = drop.random.next_u64();
         let (channel, noise) =
             (Channel::new(level, &config), 10_f64.powf(-drop.snr_db / 10.0) as f32);
-        let probe = drop.conditions.true_channel.then(|| Probe {
+        let probe = Probe {
             demodulator: Demodulator::new(level, link, size, subcarriers),
             window: vec![Complex32::ZERO; size].into(),
             truth: Truth { channels: vec![Grid::new(antennas, subcarriers); ports], noise },
-        });
+        };
         Self {
             numerology,
             noise: Noise::new(level, drop.random.next_u64()),
@@ -62,6 +64,7 @@ impl Air {
             channel,
             output: Planes::new(antennas, numerology.subframe_samples()),
             probe,
+            is_told: drop.conditions.true_channel,
         }
     }
 
@@ -72,7 +75,16 @@ impl Air {
 
     /// With `true_channel`, the channel in each symbol of the subframe, as last carried.
     pub fn truth(&self) -> Option<&Truth> {
-        self.probe.as_ref().map(|probe| &probe.truth)
+        self.is_told.then_some(&self.probe.truth)
+    }
+
+    /// For ideal feedback to a transmitter: the power gain of each subcarrier as it is now, summed over
+    /// the first `ports` and all receive antennas.
+    pub fn power_gains(&mut self, ports: usize) -> Vec<f32> {
+        self.probe.read(&self.channel, 0);
+        let grids = &self.probe.truth.channels[..ports];
+        let rows = Vec::from_iter(grids.iter().flat_map(|grid| grid.rows(0)));
+        (0..rows[0].len()).map(|k| rows.iter().map(|row| row[k].norm_sqr()).sum()).collect()
     }
 
     /// Carries the next samples, which are those of some `symbols` of a subframe. The last few of what
@@ -92,11 +104,11 @@ impl Air {
                 arrived.iter_mut().map(|one| &mut one[span.clone()]).collect();
             channel.add(&input, &mut output);
         };
-        if let Some(probe) = &mut self.probe {
+        if self.is_told {
             for symbol in symbols.clone() {
                 let middle = numerology.symbol_start(symbol + 1) - numerology.fft_size() / 2;
                 carry_until(&mut self.channel, middle - numerology.symbol_start(symbols.start));
-                probe.read(&self.channel, symbol);
+                self.probe.read(&self.channel, symbol);
             }
         }
         carry_until(&mut self.channel, length);

@@ -57,6 +57,9 @@ pub struct Setup {
     pub conditions: Conditions,
     /// That of the DCIs. By default it is 2 for [`Subject::Spdcch`], and the highest there is for data.
     pub aggregation_level: Option<usize>,
+    /// For [`Subject::Spdcch`]: ideal feedback tells the transmitter the channel before each subframe,
+    /// and it takes the strongest candidate instead of a random one. The receiver is told nothing.
+    pub best_candidate: bool,
     /// The rank of data. By default it is the highest that the mode and the antennas allow.
     pub layers: Option<usize>,
     /// The most transmissions of one block, from 1 to 4.
@@ -74,6 +77,7 @@ impl Setup {
             subject,
             conditions,
             aggregation_level: None,
+            best_candidate: false,
             layers: None,
             transmissions: 4,
             harq_ack_bits: 1,

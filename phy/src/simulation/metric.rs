@@ -19,6 +19,8 @@ pub enum Metric {
     ThroughputMbps,
     /// DCIs that are not decoded as they were sent.
     PmDsg,
+    /// The same, of the DCIs in which transmit diversity leaves over an element of some SREG.
+    PmDsgWithOrphans,
     /// ACK bits that are taken for NACK or for silence.
     AckMissedDetection,
     /// NACK bits that are taken for ACK.
@@ -47,6 +49,7 @@ impl Metric {
             Self::ThroughputFraction => "throughput_fraction",
             Self::ThroughputMbps => "throughput_mbps",
             Self::PmDsg => "pm_dsg",
+            Self::PmDsgWithOrphans => "pm_dsg_with_orphans",
             Self::AckMissedDetection => "ack_missed_detection",
             Self::NackToAck => "nack_to_ack",
             Self::DtxToAck => "dtx_to_ack",

@@ -36,6 +36,8 @@ pub(crate) struct Grant {
     pub cyclic_shift_table: bool,
     /// Format 7-0B only.
     pub precoding: usize,
+    /// The bit of the research variant `fallback_flag`, which asks for a single antenna port.
+    pub fallback: bool,
     /// It came in a random access response, so the UE's own identities and tables do not apply
     /// (TS 36.211 §5.5.1.3 to §5.5.1.5, TS 36.213 §6.2).
     pub in_response: bool,

@@ -6,6 +6,7 @@ mod persistent;
 mod power;
 mod script;
 mod timelines;
+mod variants;
 mod wire;
 
 use stti_dsp::SimdLevel;

@@ -133,6 +133,7 @@ pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Resu
     }
     let load = |path| ScenarioFile::load(path)?.narrow(arguments.carrier);
     let file = arguments.config.as_deref().map(load).transpose()?;
+    file.iter().for_each(ScenarioFile::mention_variants);
     let reader = arguments.capture.open()?;
     let channels = reader.info().channels;
     if channels > 4 {

@@ -19,7 +19,7 @@ use super::variants::{TIMINGS, Timing, Variant};
 use super::{Arguments, DIRECTIONS, load, name};
 use crate::Verdict;
 use crate::output::{self, Output, shown};
-use crate::scenario::ScenarioFile;
+use crate::scenario::{ScenarioFile, print_variants};
 
 /// The `compare` event of a timing that has run.
 #[derive(Serialize)]
@@ -90,6 +90,7 @@ pub fn run(
     report::print_cells(&file.scenario, output);
     for (ue, &traffic) in file.scenario.ues().iter().zip(&traffic) {
         output.line(format_args!("UE {}: {}", ue.rnti(), load::describe(traffic)));
+        print_variants(ue, output);
     }
     report::print_air(arguments, arguments.duration, output);
     print_table(&columns, is_full(&traffic), output);
@@ -140,7 +141,7 @@ fn measure(
     Ok(Column {
         tti: length.to_string(),
         processing: format!("n+{delay}"),
-        standard: ues.iter().all(|ue| ue.timeline().is_standard()),
+        standard: file.scenario.is_standard(),
         downlink,
         uplink,
         full_buffer_bps: BothWays {

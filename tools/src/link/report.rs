@@ -15,6 +15,7 @@ use super::realtime::Pacing;
 use super::{Arguments, DIRECTIONS, load, name};
 use crate::journal::{Counts, Turnaround};
 use crate::output::{Output, counted, shown};
+use crate::scenario::print_variants;
 
 pub struct Run<'a> {
     pub arguments: &'a Arguments,
@@ -54,6 +55,8 @@ struct UeSummary {
     rnti: u16,
     processing: String,
     standard: bool,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    variants: Vec<&'static str>,
     connected_ms: Option<u64>,
     timing_advance_ts: Option<usize>,
     timing_commands: u64,
@@ -149,7 +152,7 @@ pub fn print(run: &Run<'_>, output: &mut Output) {
         late: run.late,
         losses: run.losses,
         realtime: run.pacing.as_ref(),
-        standard: scenario.ues().iter().all(|ue| ue.timeline().is_standard()),
+        standard: scenario.is_standard(),
         simd: run.level.name(),
     };
     print_footer(&summary, output);
@@ -175,6 +178,7 @@ fn print_ue(
         (down, up) => format!("{down}s down, {up}s up"),
     };
     output.line(format_args!("UE {rnti}: {lengths}, TM{mode}, {timeline}, {state}"));
+    print_variants(ue, output);
     if flows.iter().any(|flow| flow.traffic.model != TrafficModel::FullBuffer) {
         let traffic = load::describe(flows.each_ref().map(|flow| flow.traffic));
         output.line(format_args!("  Traffic: {traffic}"));
@@ -189,7 +193,8 @@ fn print_ue(
     let summary = UeSummary {
         rnti,
         processing: format!("n+{}", timeline.delay()),
-        standard: timeline.is_standard(),
+        standard: ue.is_standard(),
+        variants: ue.variants(),
         connected_ms: history.connected_ms,
         timing_advance_ts: history.timing_advance,
         timing_commands: history.timing_commands,

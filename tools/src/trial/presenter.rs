@@ -15,7 +15,7 @@ use super::view::View;
 use crate::device::pace_name;
 use crate::journal::Turnaround;
 use crate::output::{self, Output, rounded};
-use crate::scenario::ScenarioFile;
+use crate::scenario::{ScenarioFile, print_variants};
 
 pub struct Presenter {
     sends: Direction,
@@ -60,6 +60,7 @@ impl Presenter {
         output.line(format_args!("\n{title}"));
         for ue in ues {
             output.line(format_args!("  RNTI {}: {}s, {}", ue.rnti(), ue.dl_tti(), ue.timeline()));
+            print_variants(ue, output);
         }
         output.flush();
         let is_watched = io::stdout().is_terminal() && !output.is_json();
@@ -67,7 +68,7 @@ impl Presenter {
             sends,
             rate_hz: carrier.bandwidth.sample_rate_hz(),
             pace: device.pace,
-            standard: ues.iter().all(|ue| ue.timeline().is_standard()),
+            standard: ues.iter().all(|ue| ue.is_standard()),
             health: device.health.clone(),
             view: is_watched.then(|| View::new(title)),
             began: Instant::now(),

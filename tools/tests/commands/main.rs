@@ -11,6 +11,7 @@ mod replay;
 mod timing;
 mod traffic;
 mod trial;
+mod variants;
 
 use std::fs;
 use std::path::PathBuf;

@@ -15,6 +15,7 @@ use crate::procedure::HARQ_PROCESSES;
 use crate::procedure::persistent::Sps;
 use crate::time::{TddPattern, Tti, TtiLength};
 use crate::transport::size::{self, TbsIndex};
+use crate::variants::Variants;
 
 /// What both ends know of one UE's downlink.
 #[derive(Clone, Debug)]
@@ -55,6 +56,8 @@ pub(crate) struct UeDownlink {
     pub joint_decoding: bool,
     /// W_DL: after a short assignment, the 1 ms blocks of this many subframes may go undecoded.
     pub skip_downlink: usize,
+    /// Its departures from the standard, those of the uplink too.
+    pub variants: Variants,
 }
 
 impl UeDownlink {
@@ -84,6 +87,7 @@ impl UeDownlink {
             group_rntis: Vec::new(),
             joint_decoding: true,
             skip_downlink: 0,
+            variants: Variants::default(),
         }
     }
 

@@ -27,7 +27,13 @@ impl DciSettings {
             key.at("format").required(self.text(key, "format")?, format_args!("{names:?}"))?;
         let layout = key.at("format").word(Some(format), &formats)?;
 
-        let (allocation, allocation_keys) = self.allocation(key, layout)?;
+        let code = match layout.code {
+            AllocationCode::Either(either) => {
+                either.codes()[usize::from(!self.0.contains_key("rbg"))]
+            }
+            code => code,
+        };
+        let (allocation, allocation_keys) = self.allocation(key, code, layout.prbs)?;
         let mut allowed = [&["format"], allocation_keys].concat();
         let mut fields = Fields::default();
         for &(field, width) in &layout.fields {
@@ -48,7 +54,7 @@ impl DciSettings {
                 "format {} cannot signal rb_start = {start} with rb_count = {count}; allowed: steps of {} within \
                  the carrier's {} PRBs (TS 36.213 §7.1.6.3, §8.1.1)",
                 layout.format,
-                layout.code.step(layout.prbs),
+                code.step(layout.prbs),
                 layout.prbs,
             )),
             _ => key.error(format_args!("format {} cannot signal this allocation, or it is empty", layout.format)),
@@ -59,9 +65,9 @@ impl DciSettings {
     fn allocation(
         &self,
         key: &Key,
-        layout: &Layout,
+        code: AllocationCode,
+        prbs: usize,
     ) -> Checked<(Allocation, &'static [&'static str])> {
-        let (code, prbs) = (layout.code, layout.prbs);
         let needed = |name, highest| {
             key.at(name).required(self.number(key, name, highest)?, format_args!("0 to {highest}"))
         };

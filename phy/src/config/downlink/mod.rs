@@ -26,6 +26,7 @@ use crate::downlink::pdsch::{McsTable, P_A_DB};
 use crate::downlink::scheme::PortTable;
 use crate::time::TtiLength;
 use crate::transport::size::TbsIndex;
+use crate::variants;
 
 /// What the uplink's configuration adds to the DCI formats.
 #[derive(Clone, Copy)]
@@ -83,6 +84,7 @@ impl UeSettings {
             soft_bits: SOFT_BITS[key.at("category").range(self.category.unwrap_or(5), 1..=5)? - 1],
             csi_rs: csi_rs::check(key, &self.csi_rs, &self.zp_csi_rs, cell)?,
             secondary: !cell.is_primary(),
+            variants: self.variants.unwrap_or_default(),
             ..UeDownlink::ordinary(rnti, formats)
         };
 
@@ -137,17 +139,21 @@ impl UeSettings {
         mbsfn_mode: Option<usize>,
         ue: &mut UeDownlink,
     ) -> Checked<()> {
-        let candidates = self.pdcch_candidates.as_deref().unwrap_or(&[2, 2, 1, 1]);
-        ue.pdcch_candidates =
-            spdcch::check_pdcch_candidates(&key.at("pdcch_candidates"), candidates, cell, ue)?;
         let modes = (ue.mode, mbsfn_mode);
-        ue.sets = spdcch::check_sets(
-            &key.at("spdcch_set"),
-            &self.spdcch_set,
-            cell,
-            ue.tti_length,
-            modes,
-        )?;
+        ue.sets = spdcch::check_sets(&key.at("spdcch_set"), &self.spdcch_set, cell, ue, modes)?;
+        ue.pdcch_candidates = if ue.variants.derived_pdcch_candidates {
+            let counts =
+                variants::search_space::pdcch_candidates(&ue.sets).map(|count| count as i64);
+            spdcch::check_pdcch_candidates(
+                &key.at("variants.derived_pdcch_candidates"),
+                &counts,
+                cell,
+                ue,
+            )?
+        } else {
+            let counts = self.pdcch_candidates.as_deref().unwrap_or(&[2, 2, 1, 1]);
+            spdcch::check_pdcch_candidates(&key.at("pdcch_candidates"), counts, cell, ue)?
+        };
         let highest = ue.mode.max(mbsfn_mode.unwrap_or(0));
         ue.dmrs = self.dmrs_options(key, cell, highest, ue.sets.iter().any(|set| set.dmrs))?;
         ue.repetitions = self
@@ -182,6 +188,9 @@ impl UeSettings {
             ShortMode { number, formats: [true, false].map(formats) }
         };
         ue.short_modes = [Some(ue.mode), mbsfn_mode].map(|number| number.map(short_mode));
+        if self.variants.is_some() {
+            variants::dci::extend_formats(ue);
+        }
         Ok(())
     }
 

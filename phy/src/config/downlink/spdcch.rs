@@ -81,14 +81,16 @@ pub(super) fn check_sets(
     key: &Key,
     settings: &[SetSettings],
     cell: &CellConfig,
-    length: TtiLength,
+    ue: &UeDownlink,
     modes: (usize, Option<usize>),
 ) -> Checked<Vec<SpdcchSet>> {
+    let length = ue.tti_length;
     let defaults = default_sets(cell.carrier.bandwidth.prbs(), modes);
     let settings = if settings.is_empty() { &defaults } else { settings };
     let sets =
         settings.iter().enumerate().map(|(index, set)| set.check(&key.item(index), cell, length));
-    let sets = sets.collect::<Checked<Vec<_>>>()?;
+    let mut sets = sets.collect::<Checked<Vec<_>>>()?;
+    sets.iter_mut().for_each(|set| set.placement = ue.variants.placement(set));
     for (kind, name) in ["other", "MBSFN"].into_iter().enumerate() {
         let applying: Vec<_> = sets.iter().filter(|set| set.applies[kind]).collect();
         if applying.len() > 2 {
@@ -228,6 +230,7 @@ impl SetSettings {
             other_candidates: check_counts(&key.at("other_candidates"), other_candidates)?,
             start: [start[0], start[1], start[2], start[3]],
             rate_matching: key.at("rate_matching").word(self.rate_matching.as_deref(), &modes)?,
+            placement: None,
         };
         if set.scces() == 0 {
             return Err(key

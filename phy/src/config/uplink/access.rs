@@ -129,7 +129,7 @@ impl PrachSettings {
                 .find(|&zone| Prach { zone, ..prach }.reach() >= furthest)
                 .unwrap_or(0),
         };
-        let slow = carriers.iter().flat_map(|one| &one.ues).filter(|ue| !ue.timeline.is_standard());
+        let slow = carriers.iter().flat_map(|one| &one.ues).filter(|ue| ue.timeline.is_slow());
         Ok(Access {
             prach,
             tdd: cell.tdd,

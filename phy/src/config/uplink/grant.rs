@@ -29,6 +29,7 @@ pub(super) struct GrantSettings {
     csi_request: Option<i64>,
     beta_offset: Option<i64>,
     precoding: Option<i64>,
+    fallback: Option<i64>,
     tpc: Option<i64>,
     ul_index: Option<i64>,
     dai: Option<i64>,
@@ -83,6 +84,9 @@ impl GrantSettings {
         if field("hopping", self.hopping, 1 - short)? == 1 {
             return Err(key.at("hopping").not_built(1, "0, without frequency hopping"));
         }
+        let variants = &ue.downlink.variants;
+        let fallback =
+            field("fallback", self.fallback, short * usize::from(variants.fallback_flag))? == 1;
         let prbs = cell.carrier.bandwidth.prbs();
         let mcs = required(&key.at("mcs"), self.mcs, 0, 31)?;
         Ok(Grant {
@@ -99,7 +103,7 @@ impl GrantSettings {
             dmrs_pattern: field("dmrs_pattern", self.dmrs_pattern, 3 * subslot)?,
             cyclic_shift: field("cyclic_shift", self.cyclic_shift, if is_short { 1 } else { 7 })?,
             ul_index: field("ul_index", self.ul_index, 3)?,
-            dai: field("dai", self.dai, 3)?,
+            dai: field("dai", self.dai, variants.dai_values(length) - 1)?,
             csi_request: field(
                 "csi_request",
                 self.csi_request,
@@ -109,7 +113,12 @@ impl GrantSettings {
                 != 0,
             beta_offset: field("beta_offset", self.beta_offset, subslot)?,
             cyclic_shift_table: field("cyclic_shift_table", self.cyclic_shift_table, short)? == 1,
-            precoding: field("precoding", self.precoding, pusch::last_precoding(ports))?,
+            precoding: field(
+                "precoding",
+                self.precoding,
+                pusch::last_precoding(if fallback { 1 } else { ports }),
+            )?,
+            fallback,
             in_response,
             persistent: self.persistent(key, ue, is_short)?,
         })
@@ -144,6 +153,7 @@ impl GrantSettings {
             csi_request: unless_zero(grant.csi_request),
             beta_offset: unless_zero(grant.beta_offset),
             precoding: unless_zero(grant.precoding),
+            fallback: unless_zero(grant.fallback.into()),
             tpc: unless_zero(grant.tpc),
             ul_index: unless_zero(grant.ul_index),
             dai: unless_zero(grant.dai),

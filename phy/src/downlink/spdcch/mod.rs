@@ -17,6 +17,7 @@ use super::elements::ElementMap;
 use super::precoder::Precoder;
 use crate::dci::{self, Dci, MAX_CODED_BITS};
 use crate::grid::Grid;
+use crate::variants::orphan;
 
 /// Codes `dci` and writes it to `candidate`. PBCH, PSS and SSS, written later, puncture it.
 pub(crate) fn send(
@@ -31,4 +32,7 @@ pub(crate) fn send(
     dci::encode(level, dci, rnti, bits, 2 * map.len());
     gold::scramble(level, space.seed(candidate), bits);
     precoder.send((bits, Modulation::Qpsk), (map, &scheme), |_| 1.0, grid);
+    if space.ue.variants.orphan_repetition {
+        orphan::repeat(space, candidate, map, grid);
+    }
 }

@@ -8,6 +8,7 @@ use super::{Candidate, SearchSpace};
 use crate::dci::MAX_CODED_BITS;
 use crate::downlink::elements::ElementMap;
 use crate::downlink::equaliser::{Equaliser, Observation};
+use crate::variants::orphan;
 
 /// The most that a UE may be configured with (TS 36.213 §9.1.6).
 const MAX_CANDIDATES: usize = 12;
@@ -40,6 +41,9 @@ impl SpdcchReceiver {
             let soft = &mut buffer[..2 * self.map.len()];
             equaliser.equalise(observation, &self.map, &scheme);
             equaliser.demodulate(Modulation::Qpsk, soft);
+            if space.ue.variants.orphan_repetition {
+                orphan::combine(space, candidate, &mut self.map, (observation, equaliser), soft);
+            }
             punctured.into_iter().for_each(|lost| soft[2 * lost.start..2 * lost.end].fill(0));
             gold::descramble(self.level, space.seed(candidate), soft);
             (candidate, 2 * self.map.len())

@@ -4,6 +4,7 @@ use std::ops::BitOrAssign;
 
 use crate::prb::PrbSet;
 use crate::time::{Tti, TtiLength};
+use crate::variants::search_space::Placement;
 
 /// SREGs in an SCCE of a CRS set (Table 6.8C.1-1).
 pub(super) const SCCE_GROUPS: usize = 4;
@@ -64,6 +65,8 @@ pub(crate) struct SpdcchSet {
     /// Y.
     pub start: [usize; 4],
     pub rate_matching: RateMatching,
+    /// A research variant's, in place of the standard's.
+    pub placement: Option<Placement>,
 }
 
 impl SpdcchSet {
@@ -93,7 +96,9 @@ impl SpdcchSet {
         let (scces, start) = (self.scces(), self.start[level.ilog2() as usize]);
         let (position, places) =
             (number * scces / (level * self.candidates(tti, level)), scces / level);
-        let (first, step) = if self.dmrs && self.distributed {
+        let (first, step) = if let Some(placement) = self.placement {
+            (level * ((start + placement.place(number, position)) % places), 1)
+        } else if self.dmrs && self.distributed {
             ((start + position) % places, places)
         } else {
             (start + level * (position % places), 1)

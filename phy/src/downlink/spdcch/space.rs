@@ -80,11 +80,16 @@ impl SearchSpace<'_> {
         (0..SCCE_GROUPS).flat_map(move |j| scces.clone().map(move |scce| set.sreg(scce, j)))
     }
 
+    /// For each symbol, the subcarriers of a PRB that CRS and CSI-RS leave.
+    pub fn free(&self) -> impl Fn(usize) -> u16 {
+        let (layout, csi) = (self.layout, csi_rs::masks(&self.ue.csi_rs, self.layout));
+        move |symbol| Run::FULL & !layout.crs_mask(symbol) & !csi[symbol]
+    }
+
     /// Lists the elements of `candidate`, and returns how they are sent and which are lost.
     pub fn map(&self, candidate: Candidate, map: &mut ElementMap) -> (Scheme, Punctured) {
         let (layout, set) = (self.layout, &self.ue.sets[candidate.set]);
-        let (symbols, csi) = (layout.symbols(self.tti), csi_rs::masks(&self.ue.csi_rs, layout));
-        let free = |symbol: usize| Run::FULL & !layout.crs_mask(symbol) & !csi[symbol];
+        let (symbols, free) = (layout.symbols(self.tti), self.free());
         let mut punctured = Punctured::new();
         map.clear();
         let mut push = |symbol, prb: usize, mask: u16, lost: u16| {

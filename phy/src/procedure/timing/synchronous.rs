@@ -57,7 +57,7 @@ impl Timeline {
     fn cycle(self) -> usize {
         match self.tdd.map(|tables| tables.pattern) {
             Some(TddPattern { configuration, .. }) => PROCESSES[configuration],
-            None if self.is_standard() => 8,
+            None if !self.is_slow() => 8,
             None => 2 * self.delay as usize,
         }
     }

@@ -251,6 +251,11 @@ const INDICATORS: Table = table! {
     [1:4 2:4 3:6 4:6 6:4 7:4 8:7]
 };
 
+/// Not in the standard: a proposal for n+3 in configuration 6, which answers in the next uplink
+/// subframe that it can. Only one grant then comes late enough to count what its PUSCH answers.
+const EARLY_ANSWERS: Row = table! { [2:3,6 3:3 4:3 8:3] }[0];
+const EARLY_DAI: Row = table! { [8:3] }[0];
+
 /// What chooses the rows that hold for a UE.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Tables {
@@ -260,10 +265,15 @@ pub(super) struct Tables {
     pub shortened: bool,
     /// Whether the UE has a PUSCH in UpPTS.
     pub in_uppts: bool,
+    /// The research variant `early_tdd_feedback`.
+    pub early: bool,
 }
 
 impl Tables {
     pub fn answers(self) -> Row {
+        if self.early {
+            return EARLY_ANSWERS;
+        }
         self.by_dwpts([
             &ANSWERS_SUBFRAME,
             &ANSWERS_SHORTENED,
@@ -279,6 +289,9 @@ impl Tables {
     }
 
     pub fn dai(self) -> Row {
+        if self.early {
+            return EARLY_DAI;
+        }
         self.by_dwpts([
             &DAI_SUBFRAME,
             &DAI_SHORTENED,

@@ -31,7 +31,10 @@ pub(super) fn bench(
         .map(|one| Key::root("aggregation_level").one_of(one as i64, &LEVELS));
     let aggregation = aggregation.transpose()?;
     Ok(match setup.subject {
-        Subject::Spdcch => Arc::new(Control::new(scenario, aggregation.unwrap_or(2))?),
+        Subject::Spdcch => Arc::new(Control {
+            best_candidate: setup.best_candidate,
+            ..Control::new(scenario, aggregation.unwrap_or(2))?
+        }),
         _ => Arc::new(Transfer::scheduled(level, scenario, aggregation.unwrap_or(8), setup)?),
     })
 }

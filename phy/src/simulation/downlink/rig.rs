@@ -23,7 +23,7 @@ pub(super) struct Rig<'a> {
     cell: &'a CellConfig,
     antennas: usize,
     pub transmitter: Transmitter,
-    air: Air,
+    pub air: Air,
     receiver: Receiver,
     /// For a bound, in place of the receiver's synchroniser.
     ideal: Option<Ideal>,

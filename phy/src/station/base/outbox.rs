@@ -6,7 +6,7 @@ use super::client::Client;
 use crate::config::Codebook;
 use crate::dci::{Allocation, Dci, Field, Fields, Layout};
 use crate::downlink::message::{Message, Place};
-use crate::procedure::{Assignment, dai_field, persistent};
+use crate::procedure::{Assignment, dai_field, dai_values, persistent};
 use crate::station::{Direction, Host, Signalling};
 use crate::time::{Tti, TtiLength};
 use crate::uplink::Grant;
@@ -76,8 +76,10 @@ impl Client {
         let counted = agenda.answered(aggregate, group, own.answer).filter(|(_, one)| {
             !one.configured && (codebook == Codebook::Dynamic || one.carrier == carrier)
         });
-        let counter = dai_field(counted.clone().filter(|&(other, _)| other <= index).count());
-        let total = dai_field(counted.count());
+        let values = dai_values(aggregate, tti);
+        let counter =
+            dai_field(counted.clone().filter(|&(other, _)| other <= index).count(), values);
+        let total = dai_field(counted.count(), values);
         own.counter = (layout.values(Field::Dai) > 1).then_some(counter);
         own.total = (layout.values(Field::TotalDai) > 1).then_some(total);
 
@@ -106,12 +108,13 @@ impl Client {
                 && one.grant.ul_index == grant.ul_index
                 && one.timeline.uplink_dai_source(one.tti) == Some(tti)
         });
-        grant.dai = dai_field(0);
+        let values = dai_values(aggregate, tti);
+        grant.dai = dai_field(0, values);
         if let Some(index) = counting {
             let group = aggregate[carrier].group;
             let due = agenda.answered(aggregate, group, agenda.grants[index].tti);
             let on = |carrier| due.clone().filter(|(_, one)| one.carrier == carrier).count();
-            grant.dai = dai_field(aggregate.members(group).map(on).max().unwrap_or(0));
+            grant.dai = dai_field(aggregate.members(group).map(on).max().unwrap_or(0), values);
             drop(due);
             agenda.grants[index].grant.dai = grant.dai;
         }

@@ -12,6 +12,7 @@ use crate::procedure::{Assignment, Serving};
 use crate::station::base::{Base, Carrier, Content, Outgoing};
 use crate::station::{Direction, Event};
 use crate::time::TtiLength;
+use crate::variants;
 
 impl Planner<'_> {
     pub(super) fn assign(
@@ -75,7 +76,7 @@ impl Planner<'_> {
             1
         })
             .rev();
-        let mut choices = ranks
+        let choices = ranks
             .filter_map(|layers| match is_persistent {
                 true => spatial::persistent_fields(ue, &layout, cell.antennas),
                 false => spatial::fields(ue, &layout, cell.antennas, layers, precoder),
@@ -83,6 +84,11 @@ impl Planner<'_> {
             .flat_map(|fields| {
                 sharing.clone().map(move |absent| fields.with(Field::DmrsAbsent, absent))
             });
+        let fallback = attempt
+            .block
+            .filter(|block| variants::dci::falls_back(&layout, block.layers) && !is_persistent);
+        let mut choices =
+            fallback.map(|_| Fields::default().with(Field::Fallback, 1)).into_iter().chain(choices);
         // A UE knows the block of an occasion without any DCI.
         let is_known = attempt.heard > 0 || is_persistent;
         let (room, mcs, limited) = choices.find_map(|fields| {

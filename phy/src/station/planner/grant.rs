@@ -15,6 +15,7 @@ use crate::station::Direction;
 use crate::station::base::{Awaited, Client, Content, Outgoing};
 use crate::time::TtiLength;
 use crate::uplink::{Allocations, Grant, Occasion, Transmission, pusch};
+use crate::variants;
 
 /// The UL index that names two of a grant's targets.
 const BOTH_TARGETS: usize = 0b11;
@@ -93,7 +94,14 @@ impl Planner<'_> {
         let prbs = self.widest_free(opening, free, widest)?;
 
         let is_persistent = client.reserved(self.carrier, Direction::Uplink).contains(&process);
-        let ports = if length == TtiLength::Subframe || is_persistent { 1 } else { ue.ul_ports };
+        let fallback = initial
+            .is_some_and(|initial| variants::dci::falls_back(layout, initial.layers))
+            && !is_persistent;
+        let ports = if length == TtiLength::Subframe || is_persistent || fallback {
+            1
+        } else {
+            ue.ul_ports
+        };
         let layers = initial.map_or(request.layers.clamp(1, ports), |initial| initial.layers);
         let mut precoders = (0..=pusch::last_precoding(ports))
             .filter(|&field| pusch::layer_count(ports, field) == layers);
@@ -110,6 +118,7 @@ impl Planner<'_> {
         let sounds = request.srs && !repeats && link.sounding.is_none();
         Some(Grant {
             precoding,
+            fallback,
             rb_start: prbs.start,
             rb_count: prbs.len(),
             harq: process % HARQ_PROCESSES,

@@ -104,7 +104,7 @@ impl Planner<'_> {
         let answer = timeline.harq_ack(tti).filter(|_| direction == Direction::Downlink);
         let has_format = length < TtiLength::Subframe
             || config.uses_subframes()
-                && (via != Via::CommonSpace || cell.is_primary() && timeline.is_standard())
+                && (via != Via::CommonSpace || cell.is_primary() && !timeline.is_slow())
                 && !client.agenda.mixes(self.carrier, timeline, tti, answer);
         let is_served = client.connected && self.base.only.is_none_or(|only| only == direction);
         (is_open && has_format && is_served).then_some((tti, timeline))

@@ -13,6 +13,7 @@ use crate::carrier::PRB_SUBCARRIERS;
 use crate::config::{CellConfig, UeConfig};
 use crate::time::{Tti, TtiLength};
 use crate::uplink::patch::{Kind, Patch};
+use crate::variants::spucch::CENTRAL_DMRS;
 
 pub(super) const SLOT_SYMBOLS: usize = 7;
 /// The subcarriers of the widest format 4.
@@ -46,6 +47,8 @@ pub(crate) enum Resource {
         start: usize,
         count: usize,
     },
+    /// The research variant `sr_channel_selection`: for each hop, a subslot resource of one row.
+    Selected([usize; 2]),
 }
 
 impl Resource {
@@ -57,7 +60,10 @@ impl Resource {
     pub fn row(self, cell: &CellConfig) -> usize {
         let cell = &cell.uplink;
         match self {
-            Self::Subslot(index) | Self::Hopping(index) | Self::Format2(index) => index / 12,
+            Self::Subslot(index)
+            | Self::Selected([index, _])
+            | Self::Hopping(index)
+            | Self::Format2(index) => index / 12,
             Self::Covered(index) => match index.checked_sub(cell.mixed_resources()) {
                 None => cell.format2_rows,
                 Some(beyond) => beyond * cell.shift_step / 36 + cell.first_format1_row(),
@@ -84,6 +90,8 @@ impl Resource {
 pub(crate) struct Hop {
     pub prbs: Range<usize>,
     pub symbols: Range<usize>,
+    /// The cyclic shifts that [`Resource::Selected`] adds to the layout's own.
+    turn: usize,
 }
 
 impl Hop {
@@ -158,7 +166,7 @@ impl Layout {
         // §5.4.3, and Tables 5.4A.5-2 to -4.
         let turn = resource.row(cell) + slot;
         let (turn, second_hop) = match (resource, tti.length()) {
-            (Resource::Subslot(_), _) => (turn + tti.index(), first + 1),
+            (Resource::Subslot(_) | Resource::Selected(_), _) => (turn + tti.index(), first + 1),
             (Resource::Format4 { .. }, TtiLength::Subslot) => (0, symbols.end),
             (Resource::Hopping(_) | Resource::Format4 { .. }, _) => (turn, first + 3 + odd),
             _ => (turn, symbols.end),
@@ -166,7 +174,7 @@ impl Layout {
         let mut sides = resource.sides(cell);
         sides.swap(0, turn % 2);
         let hops = zip(sides, [first..second_hop, second_hop..symbols.end]);
-        let hops = hops.map(|(prbs, symbols)| Hop { prbs, symbols });
+        let hops = hops.map(|(prbs, symbols)| Hop { prbs, symbols, turn: 0 });
         let hops = hops.filter(|hop| !hop.symbols.is_empty()).collect();
         let mut layout = Self { slot, hops, weights: [Complex32::ONE; _], ..Self::default() };
 
@@ -177,9 +185,15 @@ impl Layout {
             |references: &'static [usize]| places.clone().filter(move |l| !references.contains(l));
         match resource {
             Resource::Subslot(index) => layout.shift = remapped(index),
+            Resource::Selected([first, second]) => {
+                layout.shift = remapped(first);
+                layout.hops[1].turn = (remapped(second) + 12 - layout.shift) % 12;
+            }
             Resource::Hopping(index) => {
                 layout.shift = remapped(index);
-                around([&[1, 4, 5], &[1, 2, 5]][odd]).for_each(|l| layout.blocks[l] = Some(0));
+                let standard: &[usize] = [&[1, 4, 5], &[1, 2, 5]][odd];
+                around(if ue.downlink.variants.central_dmrs { CENTRAL_DMRS } else { standard })
+                    .for_each(|l| layout.blocks[l] = Some(0));
             }
             Resource::Covered(index) => layout.cover_format1(cell, index, around(&[2, 3, 4])),
             Resource::Format2(index) => {
@@ -285,7 +299,9 @@ impl Layout {
     }
 
     fn sequence(&self, cell: &CellConfig, ue: &UeConfig, symbol: usize) -> Sequence {
-        let own = ue.spucch.hopping.sequence(self.slot, symbol % SLOT_SYMBOLS, self.shift);
+        let turn =
+            self.hops.get(1).filter(|hop| hop.symbols.contains(&symbol)).map_or(0, |hop| hop.turn);
+        let own = ue.spucch.hopping.sequence(self.slot, symbol % SLOT_SYMBOLS, self.shift + turn);
         if self.data != Data::Wide {
             return own;
         }

@@ -10,6 +10,7 @@ use crate::config::{CellConfig, UeConfig};
 use crate::time::{Tti, TtiLength};
 use crate::uplink::uci::{self, Code};
 use crate::uplink::{Bits, Channel, Content, Occasion, Selection};
+use crate::variants;
 
 /// Everything but silence that a UE can say in one occasion.
 #[derive(Clone, Debug, Default)]
@@ -133,10 +134,14 @@ impl Plan {
 
         if sr_opportunity {
             let long = ue.pucch.sr.filter(|_| is_long).map(single).unwrap_or_default();
-            let group = if is_long { &long } else { &ue.spucch.sr };
+            let is_varied = tti.length() == TtiLength::Subslot && !is_coded;
+            let varied =
+                is_varied.then(|| variants::spucch::request_group(ue, resource, bits)).flatten();
+            let group = if is_long { &long } else { varied.as_ref().unwrap_or(&ue.spucch.sr) };
+            let counted = cell.tdd.is_some() || is_varied && ue.downlink.variants.sr_bundling;
             // Formats 3 and 4 have a bit for SR. Only a UE that has missed its assignment then
             // turns to its SR resource, if it has one.
-            let values = Acknowledgement::all(if is_coded { 0 } else { bits }, cell.tdd.is_some());
+            let values = Acknowledgement::all(if is_coded { 0 } else { bits }, counted);
             let offered = plan.offer(group, ports, values, true);
             if !is_coded {
                 offered?;
@@ -155,7 +160,7 @@ impl Plan {
     ) -> Result<(), Refusal> {
         let key = if sr { "an `sr` resource" } else { "an n1 index in the set" };
         let first = group.first().ok_or(Refusal::Missing(key))?;
-        let selects = matches!(first[0], Resource::Subslot(_));
+        let selects = matches!(first[0], Resource::Subslot(_) | Resource::Selected(_));
         for (index, harq_ack) in zip(0.., values) {
             let ports = if selects { group.get(index).ok_or(Refusal::Resources)? } else { first };
             self.choices.push(Choice { harq_ack, sr, ports: complete(ports, port_count)? });

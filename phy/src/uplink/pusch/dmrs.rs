@@ -168,7 +168,14 @@ impl Sent {
         let form = |grant: &Grant| {
             let Grant { rb_start, rb_count, cyclic_shift, cyclic_shift_table, precoding, .. } =
                 *grant;
-            (rb_start, rb_count, cyclic_shift, cyclic_shift_table, precoding, grant.persistent)
+            (
+                rb_start,
+                rb_count,
+                cyclic_shift,
+                cyclic_shift_table,
+                (precoding, grant.fallback),
+                grant.persistent,
+            )
         };
         form(&self.grant) == form(grant)
     }

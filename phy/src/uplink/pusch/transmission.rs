@@ -77,7 +77,10 @@ impl Transmission {
         let precoder = match sps {
             // TS 36.213 Table 8-5C.
             Some(_) => Precoder::new(1, 0),
-            None => Precoder::new(if is_short { ue.ul_ports } else { 1 }, grant.precoding),
+            None => Precoder::new(
+                if is_short && !grant.fallback { ue.ul_ports } else { 1 },
+                grant.precoding,
+            ),
         };
         let precoder = precoder.ok_or(Refusal::Precoding)?;
         let layers = precoder.layers();

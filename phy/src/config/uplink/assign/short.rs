@@ -10,7 +10,7 @@ use crate::uplink::pucch::{Group, Ports, Resource, Set};
 use crate::uplink::uci::{CRC_BITS, Code};
 
 /// The cyclic shifts of one UE: for HARQ-ACK, and for SR.
-type Share = (&'static [usize], &'static [usize]);
+type Share<'a> = (&'a [usize], &'a [usize]);
 
 /// Ways to share out a row of twelve shifts, the roomiest first. A delay of 5.6 µs moves energy into
 /// the next shift, so the shifts that one bit uses lie as far apart as the layout allows. Only the
@@ -31,6 +31,10 @@ pub(super) fn assign_format1(
     needs: &[Needs],
     band: &mut Band,
 ) {
+    for ue in ues.iter_mut().filter(|ue| ue.downlink.variants.has_own_groups()) {
+        let [harq_ack, sr] = ue.downlink.variants.default_shifts();
+        share_rows(cell, [ue].into_iter(), TtiLength::Subslot, &[(&harq_ack, &sr)], band);
+    }
     if roomiest_layout(cell, ues, band).len() > 1 {
         let alone = zip(&mut *ues, needs).filter(|(_, needs)| needs.link.required() > 1);
         share_rows(cell, alone.map(|(ue, _)| ue), TtiLength::Subslot, LAYOUTS[0], band);
@@ -47,7 +51,7 @@ fn lacks_format1(cell: &CellConfig, ue: &UeConfig, length: TtiLength) -> bool {
     ue.ul_tti == length && (!has_sets || cell.is_primary() && sr.is_empty())
 }
 
-fn roomiest_layout(cell: &CellConfig, ues: &[UeConfig], band: &Band) -> &'static [Share] {
+fn roomiest_layout(cell: &CellConfig, ues: &[UeConfig], band: &Band) -> &'static [Share<'static>] {
     let counts = LENGTHS.map(|length| {
         let lacking = ues.iter().filter(|ue| lacks_format1(cell, ue, length));
         lacking.map(|ue| ue.spucch.format1_ports).sum::<usize>()
