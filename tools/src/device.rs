@@ -1,5 +1,6 @@
 //! The flags that choose and set up a radio, and what commands say about it.
 
+use std::ffi::c_int;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -112,11 +113,16 @@ impl Arguments {
 
 /// A flag that Ctrl-C and SIGTERM set. A second signal ends the process at once.
 pub fn stop_on_signals() -> Result<Arc<AtomicBool>> {
-    let (stop, signalled) = (Arc::<AtomicBool>::default(), Arc::<AtomicBool>::default());
     #[cfg(unix)]
     let signals = TERM_SIGNALS.iter().chain(&[signal_hook::consts::SIGHUP]);
     #[cfg(not(unix))]
     let signals = TERM_SIGNALS;
+    stop_on(signals)
+}
+
+/// The same for these `signals`.
+pub fn stop_on(signals: impl IntoIterator<Item = &'static c_int>) -> Result<Arc<AtomicBool>> {
+    let (stop, signalled) = (Arc::<AtomicBool>::default(), Arc::<AtomicBool>::default());
     for &signal in signals {
         flag::register_conditional_shutdown(signal, 2, signalled.clone())
             .and_then(|_| flag::register(signal, signalled.clone()))

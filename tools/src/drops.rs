@@ -1,11 +1,16 @@
 //! Runs the drops of a simulation on all cores.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use anyhow::{Context, Result};
 use clap::value_parser;
-use rayon::iter::{IntoParallelIterator, ParallelIterator};
+use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use stti_dsp::SimdLevel;
 use stti_phy::simulation::{Experiment, Totals};
+
+pub const BOUND: &str =
+    "A BOUND: the receiver is told the timing, the channel and the noise level.";
 
 #[derive(clap::Args)]
 pub struct Threads {
@@ -40,5 +45,27 @@ impl Workers {
         };
         let sum = |a: Totals, b: Totals| a.merged(&b);
         self.pool.install(|| drops.into_par_iter().map(one).reduce(Totals::default, sum))
+    }
+
+    /// The outcome of each of these `drops` of `seed`, each at its own SNR. Once `stop` is set, the list
+    /// ends early.
+    pub fn run_each(
+        &self,
+        experiment: &Experiment,
+        seed: u64,
+        drops: &[(f64, u64)],
+        stop: &AtomicBool,
+    ) -> Vec<Totals> {
+        let one = |&(snr_db, drop): &(f64, u64)| {
+            let run = || experiment.run(self.level, snr_db, seed, drop).into();
+            (!stop.load(Ordering::Relaxed)).then(run)
+        };
+        let all: Vec<_> =
+            self.pool.install(|| drops.into_par_iter().with_max_len(1).map(one).collect());
+        all.into_iter().map_while(|outcome| outcome).collect()
+    }
+
+    pub fn threads(&self) -> usize {
+        self.pool.current_num_threads()
     }
 }

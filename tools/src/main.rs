@@ -12,6 +12,7 @@ mod output;
 mod quantity;
 mod recording;
 mod scenario;
+mod sim;
 mod streams;
 mod timing;
 mod trial;
@@ -38,7 +39,7 @@ struct Arguments {
 }
 
 const AFTER_HELP: &str = "\
-Exit status: 0 done; 1 ran, but found no cell, echo or timeline, a UE never connected, or a requirement was missed; 2 bad arguments, scenario, file or device.
+Exit status: 0 done; 1 ran, but found no cell, echo or timeline, a UE never connected, a requirement was missed, or a simulation was interrupted; 2 bad arguments, scenario, file or device.
 STTI_SIMD=scalar|sse|avx2|avx512|neon caps the instruction set.";
 
 #[derive(Subcommand)]
@@ -47,6 +48,9 @@ enum Command {
     Generate(generate::Arguments),
     Decode(decode::Arguments),
     Timing(timing::Arguments),
+    Sim(sim::Arguments),
+    Merge(sim::merge::Arguments),
+    Plot(sim::plot::Arguments),
     Conformance(conformance::Arguments),
     Enb(trial::EnbArguments),
     Ue(trial::Arguments),
@@ -60,6 +64,7 @@ enum Verdict {
     Done,
     NothingFound,
     RequirementMissed,
+    Interrupted,
 }
 
 fn simd_level() -> Result<SimdLevel> {
@@ -76,6 +81,9 @@ fn run(arguments: &Arguments, output: &mut Output) -> Result<Verdict> {
         Command::Generate(arguments) => generate::run(level, arguments, output),
         Command::Decode(arguments) => decode::run(level, arguments, output),
         Command::Timing(arguments) => timing::run(arguments, output),
+        Command::Sim(arguments) => sim::run(level, arguments, output),
+        Command::Merge(arguments) => sim::merge::run(arguments, output),
+        Command::Plot(arguments) => sim::plot::run(arguments, output),
         Command::Conformance(arguments) => conformance::run(level, arguments, output),
         Command::Enb(arguments) => trial::run_enb(level, arguments, output),
         Command::Ue(arguments) => trial::run_ue(level, arguments, output),
@@ -92,7 +100,7 @@ fn main() -> ExitCode {
     // What was found before a failure is still printed.
     match output.finish().and(verdict) {
         Ok(Verdict::Done) => ExitCode::SUCCESS,
-        Ok(Verdict::NothingFound | Verdict::RequirementMissed) => ExitCode::from(1),
+        Ok(_) => ExitCode::from(1),
         Err(error) => {
             output::tell(format_args!("error: {error:#}"));
             ExitCode::from(2)

@@ -116,3 +116,8 @@ pub fn shown(value: Option<f64>, decimals: usize) -> String {
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// `text` without the characters that a terminal would obey or XML does not allow.
+pub fn printable(text: &str) -> String {
+    text.replace(|one: char| one.is_control() || matches!(one, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")
+}

@@ -4,6 +4,8 @@ use std::ops::RangeInclusive;
 
 use stti_phy::config::Traffic;
 
+pub const DECIBELS: RangeInclusive<f64> = -100.0..=200.0;
+
 /// A number with an SI prefix and a unit, both optional.
 fn scaled(text: &str, unit: &[&str], prefixes: &[(&str, f64)]) -> Option<f64> {
     let lower = text.trim().to_ascii_lowercase();
@@ -76,7 +78,7 @@ pub fn lead(text: &str) -> Result<f64, String> {
 }
 
 pub fn decibels(text: &str) -> Result<f64, String> {
-    within(scaled(text, &["db"], &[]), -100.0..=200.0, "-100 to 200 dB")
+    within(scaled(text, &["db"], &[]), DECIBELS, "-100 to 200 dB")
 }
 
 pub fn rnti(text: &str) -> Result<u16, String> {

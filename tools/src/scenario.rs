@@ -10,7 +10,7 @@ use stti_phy::station::Direction;
 
 use crate::output::{Output, notice};
 
-const BUILT_IN: &str = include_str!("../scenarios/subslot.toml");
+pub const BUILT_IN: &str = include_str!("../scenarios/subslot.toml");
 /// Room for the uplink entries of several minutes.
 const MAX_BYTES: u64 = 256 << 20;
 
@@ -39,6 +39,10 @@ impl ScenarioFile {
     }
 
     pub fn load(path: &Path) -> Result<Self> {
+        Self::parse(&Self::read(path)?, Some(path))
+    }
+
+    pub fn read(path: &Path) -> Result<String> {
         let mut bytes = Vec::new();
         let read =
             File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
@@ -47,15 +51,22 @@ impl ScenarioFile {
             bail!("{}: too large for a scenario; allowed: {} MiB", path.display(), MAX_BYTES >> 20);
         }
         let text = String::from_utf8(bytes).ok();
-        let text = text.with_context(|| {
+        text.with_context(|| {
             format!("{}: not UTF-8 text; a scenario is a TOML file", path.display())
-        })?;
-        Self::parse(&text, Some(path)).with_context(|| path.display().to_string())
+        })
     }
 
-    fn parse(text: &str, path: Option<&Path>) -> Result<Self> {
-        let settings = toml::from_str(text)?;
-        Ok(Self { path: path.map(Path::to_owned), scenario: Scenario::new(&settings)?, settings })
+    /// `path` is where `text` has come from.
+    pub fn parse(text: &str, path: Option<&Path>) -> Result<Self> {
+        let check = || -> Result<Self> {
+            let settings = toml::from_str(text)?;
+            Ok(Self {
+                path: path.map(Path::to_owned),
+                scenario: Scenario::new(&settings)?,
+                settings,
+            })
+        };
+        check().with_context(|| name(path))
     }
 
     pub fn mention_unused_entries(&self) {
@@ -116,7 +127,7 @@ impl ScenarioFile {
     }
 
     pub fn name(&self) -> String {
-        self.path.as_deref().unwrap_or("the built-in scenario".as_ref()).display().to_string()
+        name(self.path.as_deref())
     }
 
     /// Names the file in an error that a later check finds.
@@ -135,4 +146,8 @@ impl ScenarioFile {
             .with_context(|| format!("cannot write {}", path.display()))?;
         Ok(path)
     }
+}
+
+fn name(path: Option<&Path>) -> String {
+    path.unwrap_or("the built-in scenario".as_ref()).display().to_string()
 }

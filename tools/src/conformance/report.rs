@@ -9,6 +9,7 @@ use stti_phy::simulation::conformance::{Finding, Requirement, Test};
 
 use super::Arguments;
 use crate::Verdict;
+use crate::drops::BOUND;
 use crate::output::{Output, rounded, shown};
 
 /// All that has been measured of one test.
@@ -42,9 +43,7 @@ pub fn list(test: &Test, requirement: &Requirement, output: &mut Output) {
 impl<'a> Report<'a> {
     pub fn begin(arguments: &'a Arguments, output: &mut Output) -> Self {
         if arguments.true_channel {
-            output.line(
-                "A BOUND: the receiver is told the timing, the channel and the noise level.\n",
-            );
+            output.line(format_args!("{BOUND}\n"));
         }
         let margin = if arguments.margin { "  margin, dB" } else { "" };
         output.line(format_args!(
