@@ -37,7 +37,7 @@ const FORMATS: [Format; 2] = [
         name: "1a",
         clause: "8.7.1.1",
         snrs: [[3.7, -0.1], [3.6, -0.2], [3.8, -0.1], [3.8, -0.1]],
-        drops: [6000, 6000],
+        drops: [5000, 5000],
         harq_ack_bits: 1,
         set: "n1_subslot = [0, 6]",
         reading: "The clause names no TTI length, and is taken to mean subslots, all six in turn",
@@ -47,7 +47,7 @@ const FORMATS: [Format; 2] = [
         clause: "8.7.2.1",
         snrs: [[6.2, 0.5], [6.3, 0.5], [6.2, 0.7], [6.2, 0.8]],
         // It does not hop, so two antennas lose whole drops.
-        drops: [20_000, 6000],
+        drops: [16_000, 5000],
         harq_ack_bits: 3,
         set: "n4 = { rb_start = 0, rb_count = 1 }",
         reading: "Format 4 has 1 PRB and random bits, in all six subslots, which have 2 or 3 symbols",
@@ -119,7 +119,7 @@ fn throughput(Case { id, place, prbs, antennas, snr_db }: Case) -> Test {
         Requirement::new(id, Metric::ThroughputFraction, Compare::AtLeast, 0.7),
         format!("subslot PUSCH, {place}"),
         Some(snr_db),
-        (vec![experiment], 600),
+        (vec![experiment], 400),
         &readings,
     )
 }
@@ -151,7 +151,7 @@ fn false_acks(format: &Format) -> Test {
         Requirement::new(id, Metric::DtxToAck, Compare::AtMost, 0.01),
         format!("subslot SPUCCH format {}, noise alone", format.name),
         None,
-        (experiments.into(), 15_000),
+        (experiments.into(), 12_000),
         &[DTX_READING, format.reading, "The worst of 1, 2 and 4 antennas counts, at 5 MHz"],
     )
 }

@@ -26,6 +26,8 @@ use crate::uplink::{Bits, Occasion, Report};
 /// How often noise passes for HARQ-ACK or CQI. Half of those bits read as ACK, which is half of
 /// what TS 36.104 §8.3.1.1 allows.
 const FALSE_HARQ_ACK: f32 = 1e-2;
+/// Format 4 can have as few as 24 elements and no hop, so it takes four fifths of what is allowed.
+const FALSE_FORMAT4: f32 = 1.6e-2;
 /// How often noise passes for a scheduling request.
 const FALSE_SR: f32 = 1e-4;
 /// The delay that moves a signal by one cyclic shift.
@@ -47,17 +49,18 @@ pub(super) struct Evidence {
 }
 
 impl Evidence {
-    /// By how many nats it exceeds what one of the messages of `bits` needs.
-    fn margin(&self, bits: usize, sr: bool) -> f32 {
+    /// −ln of the probability that noise alone gives as much.
+    fn surprise(&self) -> f32 {
         // At worst, leakage and noise add in amplitude.
         let ratio = (self.energy.sqrt() - self.leaked.sqrt()).max(0.0).powi(2) / self.noise;
-        surprise(self.tested, self.reference, ratio) - needed(bits, sr)
+        surprise(self.tested, self.reference, ratio)
     }
 }
 
-/// −ln of the share of false alarms that one of the messages of `bits` has.
-fn needed(bits: usize, sr: bool) -> f32 {
-    bits as f32 * LN_2 - if sr { FALSE_SR.ln() } else { FALSE_HARQ_ACK.ln() }
+/// −ln of the share of false alarms that one of the messages of `bits` has on `ports`.
+fn needed(ports: &Ports, bits: usize, sr: bool) -> f32 {
+    let harq_ack = if ports[0].is_wide() { FALSE_FORMAT4 } else { FALSE_HARQ_ACK };
+    bits as f32 * LN_2 - if sr { FALSE_SR.ln() } else { harq_ack.ln() }
 }
 
 /// How far a signal is off its time and frequency.
@@ -156,7 +159,7 @@ impl Receiver {
                 surveys.assume(&data, scene.floor);
             }
             let evidence = surveys.evidence();
-            let margin = evidence.margin(harq_ack.length, sr);
+            let margin = evidence.surprise() - needed(&group[0].ports, harq_ack.length, sr);
             if margin > best.0 {
                 let heard = measured(&evidence, surveys.offsets(&data));
                 *best = (margin, Report { harq_ack: harq_ack.understood(), sr: Some(sr), ..heard });
@@ -199,7 +202,7 @@ impl Receiver {
         let data = self.encoder.encode(context, coded, &cqi, harq_ack.symbol());
         surveys.assume(data, scene.floor);
         let evidence = surveys.evidence();
-        let margin = evidence.margin(coded.bits() + coded.beside, false);
+        let margin = evidence.surprise() - needed(&coded.ports, coded.bits() + coded.beside, false);
         if margin > best.0 {
             let (harq_ack, heard) =
                 (harq_ack.understood(), measured(&evidence, surveys.offsets(data)));
@@ -215,9 +218,9 @@ impl Receiver {
         let (decoded, soft) = self.decoder.decode(context, coded, symbols, snr);
         let is_wide = coded.ports[0].is_wide();
         let is_checked = !is_wide || coded.code == Code::Convolutional;
-        if !decoded.valid
-            || !is_checked && !wide::beats_chance(self.level, coded.code, &decoded.bits, soft)
-        {
+        let is_own =
+            || wide::beats_chance(self.level, (coded.code, &decoded.bits), soft, grid.antennas());
+        if !(decoded.valid && (is_checked || is_own())) {
             return;
         }
 
@@ -230,7 +233,8 @@ impl Receiver {
             (self.surveys.evidence(), self.surveys.offsets(data))
         };
         let said = said(coded, &decoded.bits);
-        let margin = evidence.margin(coded.bits(), said.sr == Some(true));
+        let margin =
+            evidence.surprise() - needed(&coded.ports, coded.bits(), said.sr == Some(true));
         if margin > best.0 {
             let Report { harq_ack, sr, cqi, .. } = said;
             *best = (margin, Report { harq_ack, sr, cqi, ..measured(&evidence, offsets) });
@@ -264,7 +268,7 @@ impl Receiver {
     ) {
         let mut weigh = |ports, data: &[Complex32], bits, said: Report<'static>| {
             let surprise = bound::surprise(bound::agreement(context, heard, ports, data));
-            let margin = surprise - needed(bits, said.sr == Some(true));
+            let margin = surprise - needed(ports, bits, said.sr == Some(true));
             if margin > best.0 {
                 *best = (margin, Report { dtx: false, ..said });
             }

@@ -75,8 +75,14 @@ pub(super) fn examine(
 /// Whether the code word of `message` explains `soft` better than random bits do. Every UE of a cell
 /// has the same DMRS in format 4, so only the data can tell whose signal it is. Each bit doubles the
 /// words that could fit by chance, and so the odds demanded. The shortest messages are let off, as they
-/// are sent too weakly to meet that and seldom fit anyway.
-pub(super) fn beats_chance(level: SimdLevel, code: Code, message: &Bits, soft: &[Soft]) -> bool {
+/// are sent too weakly to meet that and seldom fit anyway. Several `antennas` let them off further:
+/// those hear still weaker signals, and a stranger seldom fades at all of them until it is in doubt.
+pub(super) fn beats_chance(
+    level: SimdLevel,
+    (code, message): (Code, &Bits),
+    soft: &[Soft],
+    antennas: usize,
+) -> bool {
     let mut word = [0; MAX_VALUES / 4];
     code.encode(level, message, &mut word, soft.len());
     let log_ratio = |(index, &soft): (usize, &Soft)| {
@@ -84,6 +90,7 @@ pub(super) fn beats_chance(level: SimdLevel, code: Code, message: &Bits, soft: &
         let nats = sign * f32::from(soft) / SOFT_PER_NAT;
         if nats > 4.0 { LN_2 } else { LN_2 - (-nats).exp().ln_1p() }
     };
-    let doublings = message.len().min(2 * message.len().saturating_sub(3));
-    soft.iter().enumerate().map(log_ratio).sum::<f32>() > doublings as f32 * LN_2
+    let bits = message.len().max(3) as f32;
+    let doublings = bits.min(if antennas == 1 { 2.0 * (bits - 3.0) } else { 7.0 * (bits - 5.0) });
+    soft.iter().enumerate().map(log_ratio).sum::<f32>() > doublings * LN_2
 }

@@ -191,10 +191,10 @@ fn missed_acks(form: Form, antennas: usize, snr_db: f32, drops: u64) -> f64 {
     missed as f64 / sent as f64
 }
 
-/// TS 36.104 §8.7.2.1.
+/// TS 36.104 §8.7.2.1, on four antennas with 2 dB to spare.
 #[test]
 fn format_4_misses_at_most_one_ack_in_a_hundred_at_the_required_snr() {
-    for (antennas, snr_db) in [(2, 6.2), (4, 0.5)] {
+    for (antennas, snr_db) in [(2, 6.2), (4, -1.5)] {
         let missed = missed_acks(FORMS[2], antennas, snr_db, 600);
         assert!(missed <= 0.01, "{antennas} antennas: {missed}");
     }
