@@ -108,6 +108,7 @@ impl Panel {
             Metric::ThroughputFraction => "Share of the highest throughput",
             Metric::ThroughputMbps => "Throughput, Mbit/s",
             Metric::PmDsg => "Missed DCIs",
+            Metric::PmDsgWithOrphans => "Missed DCIs, of those with orphan elements",
             Metric::AckMissedDetection => "Missed ACKs",
             Metric::NackToAck => "NACKs taken for ACK",
             Metric::DtxToAck => "False ACKs in noise",

@@ -56,8 +56,11 @@ impl Curve {
         format!("{}: {}", self.marked(&self.name), self.settings.link.describe())
     }
 
+    /// `name`, with whatever a reader must know before trusting the curve, short of its being a bound.
     pub fn marked(&self, name: &str) -> String {
-        format!("{name}{}", if self.standard { "" } else { " (non-standard)" })
+        let standard = if self.standard { "" } else { " (non-standard)" };
+        let is_ideal = self.settings.link.best_candidate;
+        format!("{name}{standard}{}", if is_ideal { " (ideal feedback)" } else { "" })
     }
 
     pub fn share(&self) -> Shard {

@@ -85,8 +85,14 @@ fn csv(curve: &Curve) -> Result<Vec<u8>> {
 /// The error rates together, and beside them any throughput.
 fn figure(curve: &Curve) -> Figure {
     let rates = curve.metrics.iter().filter(|metric| metric.is_probability());
-    let series =
-        |(style, &metric): (usize, &Metric)| Series::of(curve, metric, style, metric.name());
+    let series = |(style, &metric): (usize, &Metric)| {
+        let mut series = Series::of(curve, metric, style, metric.name());
+        // A logarithmic axis has no place for it.
+        if series.samples.iter().all(|sample| sample.value == 0.0) {
+            series.label += ": none";
+        }
+        series
+    };
     let mut panels = vec![Panel::of_error_rates(rates.enumerate().map(series).collect())];
     if curve.metrics.contains(&Metric::ThroughputMbps) {
         let throughput = series((panels[0].series.len(), &Metric::ThroughputMbps));

@@ -10,6 +10,8 @@ mod settings;
 mod shard;
 mod stopping;
 mod store;
+#[cfg(test)]
+mod tests;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -19,7 +21,7 @@ use anyhow::Result;
 use indicatif::ProgressBar;
 use signal_hook::consts::TERM_SIGNALS;
 use stti_dsp::SimdLevel;
-use stti_phy::simulation::{Experiment, Totals};
+use stti_phy::simulation::{Experiment, Metric, Totals};
 
 use self::curve::{Curve, Job};
 use self::files::Files;
@@ -79,7 +81,7 @@ pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Resu
         output::notice("simulating the first UE, alone on the primary carrier");
     }
     file.mention_unused_entries();
-    let mut curve = arguments.curve(level, (&file, text), &experiment)?;
+    let mut curve = arguments.curve(level, (&file, text), experiment.metrics())?;
     let stem = arguments.output.clone().map_or_else(|| Files::default_stem(&curve), Ok)?;
     let files = Files::new(&stem, &curve)?;
     if let Some(earlier) = store::earlier_run(&files.results, &curve)? {
@@ -107,20 +109,19 @@ impl Arguments {
         &self,
         level: SimdLevel,
         (file, text): (&ScenarioFile, String),
-        experiment: &Experiment,
+        metrics: Vec<Metric>,
     ) -> Result<Curve> {
-        let (name, metrics) =
-            (file.path.as_deref().and_then(Path::file_stem), experiment.metrics());
+        let name = file.path.as_deref().and_then(Path::file_stem);
         let settings = Settings {
             stti: RELEASE.into(),
             simd: level.name().into(),
             scenario: text,
             link: self.link.clone(),
             snr_db: self.snr.clone(),
-            stopping: self.stopping.rules(&metrics)?,
+            stopping: self.stopping.rules(self.link.measure, &metrics)?,
         };
         let name = name.map_or("subslot".into(), |name| name.to_string_lossy().into());
-        let standard = file.scenario.ues()[0].timeline().is_standard();
+        let standard = file.scenario.ues()[0].is_standard();
         Ok(Curve { name, standard, settings, shard: self.shard, metrics, points: Vec::new() })
     }
 }

@@ -75,6 +75,10 @@ pub struct Link {
     #[arg(long, value_name = "L")]
     aggregation_level: Option<u8>,
 
+    /// Send each DCI in the candidate that ideal feedback shows to be strongest, not in a random one
+    #[arg(long)]
+    pub best_candidate: bool,
+
     /// The rank of data [default: the highest that mode and antennas allow]
     #[arg(long, value_name = "N")]
     layers: Option<u8>,
@@ -104,6 +108,11 @@ pub enum Measure {
 impl Measure {
     pub fn name(self) -> &'static str {
         ["pdsch", "spdcch", "pusch", "spucch"][self as usize]
+    }
+
+    /// A drop of the SPUCCH is a single subframe, so the same time pays for many more.
+    pub fn default_max_drops(self) -> u64 {
+        if self == Self::Spucch { 50_000 } else { 500 }
     }
 }
 
@@ -146,6 +155,7 @@ impl Link {
         self.refuse_idle_flags()?;
         let mut setup = Setup::new(subject, conditions);
         setup.aggregation_level = self.aggregation_level.map(usize::from);
+        setup.best_candidate = self.best_candidate;
         setup.layers = self.layers.map(usize::from);
         setup.transmissions = self.transmissions.map_or(setup.transmissions, usize::from);
         setup.harq_ack_bits = self.harq_ack_bits.map_or(setup.harq_ack_bits, usize::from);
@@ -155,8 +165,9 @@ impl Link {
 
     fn refuse_idle_flags(&self) -> Result<()> {
         use Measure::{Pdsch, Pusch, Spdcch, Spucch};
-        let flags: [(&str, bool, &[Measure]); 5] = [
+        let flags: [(&str, bool, &[Measure]); 6] = [
             ("--aggregation-level", self.aggregation_level.is_some(), &[Pdsch, Spdcch]),
+            ("--best-candidate", self.best_candidate, &[Spdcch]),
             ("--layers", self.layers.is_some(), &[Pdsch, Pusch]),
             ("--transmissions", self.transmissions.is_some(), &[Pdsch, Pusch]),
             ("--harq-ack-bits", self.harq_ack_bits.is_some(), &[Spucch]),

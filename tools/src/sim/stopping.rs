@@ -11,7 +11,7 @@ use clap::value_parser;
 use serde::{Deserialize, Serialize};
 use stti_phy::simulation::{Estimate, Metric, Totals};
 
-use super::settings;
+use super::settings::{self, Measure};
 use crate::output::rounded;
 use crate::quantity;
 
@@ -43,7 +43,7 @@ pub struct Flags {
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(2..=MAX_DROPS))]
     min_drops: Option<u64>,
 
-    /// The most drops of a point [default: 500]
+    /// The most drops of a point [default: 500; 50000 for spucch]
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(2..=MAX_DROPS))]
     max_drops: Option<u64>,
 
@@ -64,13 +64,13 @@ fn precision(text: &str) -> Result<f64, String> {
 
 impl Flags {
     /// For an experiment that counts these `metrics`.
-    pub fn rules(&self, metrics: &[Metric]) -> Result<Rules> {
+    pub fn rules(&self, measure: Measure, metrics: &[Metric]) -> Result<Rules> {
         let (errors, precision) = match (self.errors, self.precision, self.drops) {
             (None, None, None) => (Some(100), Some(0.2)),
             (errors, precision, _) => (errors, precision),
         };
         let (least, most) = (self.drops.or(self.min_drops), self.drops.or(self.max_drops));
-        let max_drops = most.unwrap_or(least.unwrap_or(0).max(500));
+        let max_drops = most.unwrap_or(least.unwrap_or(0).max(measure.default_max_drops()));
         let rules = Rules {
             metric: self.metric.unwrap_or(metrics[0]),
             errors,

@@ -8,6 +8,7 @@ mod link;
 mod procedures;
 mod refusals;
 mod replay;
+mod sim;
 mod timing;
 mod traffic;
 mod trial;

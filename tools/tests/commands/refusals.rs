@@ -2,7 +2,7 @@ use crate::Folder;
 use crate::common::Run;
 
 #[track_caller]
-fn assert_refused(run: Run, words: &[&str]) {
+pub fn assert_refused(run: Run, words: &[&str]) {
     assert!(
         run.status == Some(2) && words.iter().all(|word| run.stderr.contains(word)),
         "{words:?}: {}",
