@@ -15,7 +15,7 @@ use super::losses::Losses;
 use super::packets::Latency;
 use super::report::{self, Carried};
 use super::simulation::Simulation;
-use super::variants::{TIMINGS, Timing, Variant};
+use super::retimed::{TIMINGS, Timing, Retimed};
 use super::{Arguments, DIRECTIONS, load, name};
 use crate::Verdict;
 use crate::output::{self, Output, shown};
@@ -64,7 +64,7 @@ pub fn run(
     let traffic = arguments.load.traffic(&file.scenario, TrafficModel::Poisson)?;
     let (mut possible, mut impossible) = (Vec::new(), Vec::new());
     for timing in TIMINGS {
-        let Variant { file, dropped } = Variant::new(level, file, timing)?;
+        let Retimed { file, dropped } = Retimed::new(level, file, timing)?;
         match file {
             Ok(file) => possible.push((file, dropped)),
             Err(error) => impossible.push((timing, error)),
@@ -78,7 +78,7 @@ pub fn run(
     let bar = output::progress(Some((runs * arguments.duration) as u64));
     let columns = thread::scope(|scope| {
         let (traffic, bar) = (&traffic, &bar);
-        let start = |variant| scope.spawn(move || measure(level, arguments, variant, traffic, bar));
+        let start = |retimed| scope.spawn(move || measure(level, arguments, retimed, traffic, bar));
         let running: Vec<_> = possible.into_iter().map(start).collect();
         let joined =
             running.into_iter().map(|one| one.join().unwrap_or_else(|it| resume_unwind(it)));

@@ -11,7 +11,7 @@ mod record;
 mod report;
 mod simulation;
 mod trace;
-mod variants;
+mod retimed;
 
 use std::path::PathBuf;
 

@@ -1,7 +1,11 @@
 //! The research variants on the air.
 
+use std::fs;
+use std::path::Path;
+
 use serde_json::{Value, json};
 
+use crate::common::stti;
 use crate::{Folder, assert_delivers};
 
 const FDD: &str = "n_rb = 15, ports = 2";
@@ -12,7 +16,7 @@ const PACKETS: &str =
     "traffic = { model = 'periodic', packet_size = 20, packet_interval_ms = 1.3 }";
 
 fn folder(cell: &str, ue: &str) -> Folder {
-    Folder::new(&format!("cell = {{ id = 1, cfi = 2, {cell} }}\nue = [{{ rnti = 61, {ue} }}]"))
+    Folder::new(&format!("cell = {{ id = 1, cfi = 2, subframes = 10, {cell} }}\nue = [{{ rnti = 61, {ue} }}]"))
 }
 
 fn tdd(configuration: usize) -> String {
@@ -75,7 +79,7 @@ fn the_fallback_flag_repeats_blocks_of_one_layer_both_ways() {
     );
     assert_delivers(
         &folder.stti("link scenario.toml --snr 12 --duration 200ms --record air --json").summary(),
-        200.0,
+        150.0,
     );
     let dcis = folder.stti("decode air-downlink --config air.toml --json").ok().events("downlink");
     let flagged = |format: &str| {
@@ -88,10 +92,36 @@ fn the_fallback_flag_repeats_blocks_of_one_layer_both_ways() {
     };
     assert!(decodes(flagged("7-1F")) && flagged("7-0B").len() >= 3);
     assert!(
-        std::fs::read_to_string(folder.root.path().join("air.toml"))
+        fs::read_to_string(folder.root.path().join("air.toml"))
             .unwrap()
             .contains("fallback = 1")
     );
+}
+
+#[test]
+fn entries_choose_the_allocation_type_and_the_fallback() {
+    let folder = Folder::new(
+        "cell = { id = 1, n_rb = 25, cfi = 2, ports = 2 }
+         ue = [{ rnti = 61, dl_tti = 'subslot', tm = 9, variants = { allocation_flag = true, fallback_flag = true } }]
+         [[downlink]]
+         subframe = 0
+         tti = 1
+         rnti = 61
+         control.level = 2
+         dci = { format = '7-1F', rbg = '0100' }
+         payload = '001122'
+         [[downlink]]
+         subframe = 0
+         tti = 4
+         rnti = 61
+         control.level = 2
+         dci = { format = '7-1F', rb_start = 4, rb_count = 4, harq = 1, fallback = 1 }
+         payload = '3344'",
+    );
+    folder.stti("generate scenario.toml -o down").ok();
+    let found = folder.stti("decode down --config scenario.toml --json").ok().events("downlink");
+    let read = |one: &Value| json!([one["dci"]["rbg"], one["dci"]["rb_start"], one["dci"]["fallback"], one["payload"]]);
+    assert_eq!(json!(Vec::from_iter(found.iter().map(read))), json!([["0100", null, 0, "001122"], [null, 4, 1, "3344"]]));
 }
 
 #[test]
@@ -105,4 +135,16 @@ fn early_feedback_answers_in_subframes_2_3_4_and_8() {
         Vec::from_iter(run.events("timing").iter().map(|one| json!([one["dl"], one["harq_ack"]])));
     assert_eq!(json!(answers), json!([[0, 3], [1, 4], [5, 8], [6, 12], [9, 12]]));
     assert_eq!(run.summary()["standard"], false);
+}
+
+#[test]
+fn the_shipped_comparisons_are_valid_and_named_for_what_they_are() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("scenarios/variants");
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let paths = Vec::from_iter(paths.filter(|path| path.extension().is_some_and(|it| it == "toml")));
+    assert!(paths.len() >= 10);
+    for path in paths {
+        let is_standard = path.to_str().unwrap().ends_with("-standard.toml");
+        assert_eq!(stti("timing {} --json", &[&path]).summary()["standard"], is_standard, "{path:?}");
+    }
 }

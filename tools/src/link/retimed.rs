@@ -22,14 +22,14 @@ pub const TIMINGS: [Timing; 4] = [
 /// Without one of these it would be another timing, or another UE.
 const ESSENTIAL: [&str; 4] = ["rnti", "dl_tti", "processing", "distance_m"];
 
-pub struct Variant {
+pub struct Retimed {
     /// The scenario, or why it cannot have this timing.
     pub file: Result<ScenarioFile, ConfigError>,
     /// The keys that do not suit it.
     pub dropped: Vec<String>,
 }
 
-impl Variant {
+impl Retimed {
     /// A UE on subslots keeps its own timeline for them. The scenario's checks say which keys must
     /// go, so no list of them is kept here.
     pub fn new(level: SimdLevel, original: &ScenarioFile, (length, delay): Timing) -> Result<Self> {
