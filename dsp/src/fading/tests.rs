@@ -23,6 +23,25 @@ fn responses(config: &Config, length: usize) -> Vec<Vec<Complex32>> {
     (0..config.ports).flat_map(from_port).collect()
 }
 
+/// The same, as the channel reports it after each of these numbers of samples.
+fn responses_after(config: &Config, samples: &[usize]) -> Vec<Vec<Vec<Complex32>>> {
+    let (mut channel, mut done) = (Channel::new(SimdLevel::detect(), config), 0);
+    let after = |&end: &usize| {
+        let length = end - std::mem::replace(&mut done, end);
+        let (silence, mut output) =
+            (Planes::new(config.ports, length), Planes::new(config.antennas, length));
+        channel.add(&silence.views(0..length), &mut output.views_mut(0..length));
+        let response =
+            |link| channel.response(link / config.antennas, link % config.antennas).collect();
+        (0..config.ports * config.antennas).map(response).collect()
+    };
+    samples.iter().map(after).collect()
+}
+
+fn inner(a: &[Complex32], b: &[Complex32]) -> Complex32 {
+    zip(a, b).map(|(a, b)| a * b.conj()).sum()
+}
+
 /// The gain of a single link over time, seen by a constant input.
 fn gains(config: &Config, length: usize) -> Vec<Complex32> {
     let mut output = vec![Complex32::ZERO; length + 32];
@@ -51,6 +70,60 @@ fn delay_spreads_are_those_of_table_b_2_1_1() {
     {
         let moment = |n| profile.paths().iter().map(|(s, p)| p * (s * 1e9).powi(n)).sum::<f64>();
         assert_eq!((moment(2) - moment(1).powi(2)).sqrt().round(), spread_ns);
+    }
+}
+
+#[test]
+fn each_path_arrives_with_its_delay_and_power_and_fades_alone() {
+    // Tables B.2.1-2 to B.2.1-4, in steps of 10 ns and in dB.
+    let epa = [(0, 0.), (3, -1.), (7, -2.), (9, -3.), (11, -8.), (19, -17.2), (41, -20.8)];
+    #[rustfmt::skip]
+    let eva = [
+        (0, 0.), (3, -1.5), (15, -1.4), (31, -3.6), (37, -0.6), (71, -9.1), (109, -7.), (173, -12.), (251, -16.9),
+    ];
+    let etu = [
+        (0, -1.),
+        (5, -1.),
+        (12, -1.),
+        (20, 0.),
+        (23, 0.),
+        (50, 0.),
+        (160, -3.),
+        (230, -5.),
+        (500, -7.),
+    ];
+    for (name, table) in [("epa5", &epa[..]), ("eva30", &eva), ("etu70", &etu)] {
+        // At this rate every path falls on a sample.
+        let mut config = config(name, 100e6, 2, 2);
+        let latency = Channel::new(SimdLevel::SCALAR, &config).latency();
+        let mut all = Vec::new();
+        for seed in 0..600 {
+            config.seed = seed;
+            all.extend(responses_after(&config, &[1]).concat());
+        }
+        let product = |a: usize, b: usize| {
+            all.iter().map(|h| h[latency + a] * h[latency + b].conj()).sum::<Complex32>()
+                / all.len() as f32
+        };
+        let total: f32 = table.iter().map(|(_, db)| 10_f32.powf(db / 10.0)).sum();
+        for (index, &(delay, db)) in table.iter().enumerate() {
+            let power = product(delay, delay).re;
+            assert!(
+                (10.0 * (power * total).log10() - db).abs() < 0.3,
+                "{name} {delay}0 ns: {power}"
+            );
+            for &(other, _) in &table[..index] {
+                let alike =
+                    product(delay, other).norm() / (power * product(other, other).re).sqrt();
+                assert!(alike < 0.07, "{name}: {delay}0 and {other}0 ns");
+            }
+        }
+        let energy = all.iter().flatten().map(Complex32::norm_sqr).sum::<f32>() / all.len() as f32;
+        let on_paths: f32 = table.iter().map(|&(delay, _)| product(delay, delay).re).sum();
+        assert!(
+            (energy - 1.0).abs() < 0.03 && on_paths > 0.999 * energy,
+            "{name}: {on_paths} of {energy}"
+        );
     }
 }
 
@@ -124,6 +197,32 @@ fn time_correlation_is_bessel_and_fades_are_rayleigh() {
 }
 
 #[test]
+fn the_named_doppler_frequencies_hold_at_an_lte_rate() {
+    // In Doppler periods: the first zero of J₀ is at 0.383, and its minimum at 0.61.
+    let lags = [0.0, 0.1, 0.25, 0.383, 0.61];
+    for (name, doppler_hz, seeds) in
+        [("epa5", 5.0, 120), ("eva30", 30.0, 200), ("etu70", 70.0, 200)]
+    {
+        let mut config = config(name, 1.92e6, 2, 2);
+        let samples = lags.map(|lag| 1 + (lag / doppler_hz * 1.92e6) as usize);
+        let mut sums = [Complex32::ZERO; 5];
+        for seed in 0..seeds {
+            config.seed = seed;
+            let all = responses_after(&config, &samples);
+            zip(&mut sums, &all)
+                .for_each(|(sum, later)| *sum += inner(&later.concat(), &all[0].concat()));
+        }
+        for (lag, sum) in zip(lags, sums) {
+            let (measured, expected) = (sum / sums[0], libm::j0(TAU * lag) as f32);
+            assert!(
+                (measured - expected).norm() < 0.1,
+                "{name} at {lag}: {measured}, not {expected}"
+            );
+        }
+    }
+}
+
+#[test]
 fn the_gain_moves_without_jumps() {
     let gains = gains(&config("epa70", 1.92e6, 1, 1), 200_000);
     let largest = gains.windows(2).map(|pair| (pair[1] - pair[0]).norm()).fold(0.0, f32::max);
@@ -150,13 +249,48 @@ fn antenna_correlation_is_that_of_annex_b_2_3_2() {
             let links = responses(&config, 56);
             for k in 0..8 {
                 let other = &links[if link == Link::Downlink { k } else { k % 2 * 4 + k / 2 }];
-                sums[k] += zip(&links[0], other).map(|(a, b)| a * b.conj()).sum::<Complex32>();
+                sums[k] += inner(&links[0], other);
                 powers[k] += other.iter().map(Complex32::norm_sqr).sum::<f32>();
             }
         }
         for k in 0..8 {
             assert!((sums[k] / powers[0] - row[k]).norm() < 0.07, "{correlation:?} {k}");
             assert!((powers[k] / powers[0] - 1.0).abs() < 0.1, "{correlation:?} {k}");
+        }
+    }
+}
+
+#[test]
+fn every_pair_of_links_has_the_product_of_the_two_ends_correlations() {
+    // Tables B.2.3.1-1 and B.2.3.1-2.
+    let one_end = |a: f32, antennas, apart: usize| match antennas {
+        4 => [1.0, a.powf(1.0 / 9.0), a.powf(4.0 / 9.0), a][apart],
+        _ => [1.0, a][apart],
+    };
+    for (correlation, link, [ports, antennas], [sending, receiving]) in [
+        (Correlation::High, Link::Downlink, [2, 2], [0.9, 0.9]),
+        (Correlation::Medium, Link::Downlink, [4, 4], [0.3, 0.9]),
+        (Correlation::Medium, Link::Uplink, [1, 4], [0.9, 0.3]),
+        (Correlation::Low, Link::Uplink, [2, 4], [0.0, 0.0]),
+    ] {
+        let mut config = Config { correlation, link, ..config("etu5", 7.68e6, ports, antennas) };
+        let mut links = vec![Vec::new(); ports * antennas];
+        for seed in 0..600 {
+            config.seed = seed;
+            zip(&mut links, responses_after(&config, &[1]).concat())
+                .for_each(|(all, one)| all.extend(one));
+        }
+        for (a, b) in (0..links.len()).flat_map(|a| (0..a).map(move |b| (a, b))) {
+            let powers = inner(&links[a], &links[a]).re * inner(&links[b], &links[b]).re;
+            let measured = inner(&links[a], &links[b]) / powers.sqrt();
+            let expected = one_end(sending, ports, (a / antennas).abs_diff(b / antennas))
+                * one_end(receiving, antennas, (a % antennas).abs_diff(b % antennas));
+            // The closer a correlation is to 1, the better it can be measured.
+            let tolerance = 0.06 * (1.0 - expected * expected).sqrt();
+            assert!(
+                (measured - expected).norm() < tolerance,
+                "{correlation:?} {a} {b}: {measured}"
+            );
         }
     }
 }

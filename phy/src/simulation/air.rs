@@ -1,5 +1,8 @@
 //! The channel and the noise of one drop.
 
+#[cfg(test)]
+mod tests;
+
 use std::iter::zip;
 use std::ops::Range;
 

@@ -2,6 +2,9 @@
 //!
 //! The trials of one drop share its channel, so the spread is measured between drops.
 
+#[cfg(test)]
+mod tests;
+
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
@@ -10,6 +13,13 @@ use super::{Metric, Tally};
 
 /// The normal quantile for 95 %.
 const Z: f64 = 1.959_964;
+
+/// Student's quantile for 95 %, by Fisher's series. It is good to 1 % from 2 degrees of `freedom`, and a
+/// tenth too low for 1.
+fn student(freedom: u64) -> f64 {
+    let terms = [1.590, 2.556, 2.823, 2.372, Z];
+    terms.into_iter().fold(0.0, |sum, term| sum / freedom.max(1) as f64 + term)
+}
 
 /// The sum of any number of drops. All is in whole numbers, so the order of adding makes no difference.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -86,9 +96,9 @@ impl Totals {
 
     /// `None` without a trial.
     ///
-    /// The variance is that of a ratio estimator. A probability gets Wilson's interval, for the number
-    /// of independent trials that would have this variance. Where the drops show no spread, each counts
-    /// as one trial.
+    /// The variance is that of a ratio estimator. A share gets Wilson's interval, for the number
+    /// of independent trials that would have this variance. Only drops with hits tell how those cluster,
+    /// so they give the degrees of freedom. Where the drops show no spread, each counts as one trial.
     pub fn estimate(&self, metric: Metric) -> Option<Estimate> {
         let Sums { hits, trials, drops_with_hits, products } =
             *self.sums.get(&metric).filter(|sums| sums.trials > 0)?;
@@ -96,17 +106,20 @@ impl Totals {
         let [xx, xn, nn] = products.map(|product| product as f64);
         let scatter = (xx - 2.0 * value * xn + value * value * nn).max(0.0);
         let variance = scatter * drops / (drops - 1.0).max(1.0) / (trials as f64).powi(2);
-        let interval = if metric.is_probability() {
-            let count = match value * (1.0 - value) / variance {
-                count if count.is_finite() && count > 0.0 => count.min(trials as f64),
-                _ => drops,
+        let t = student(drops_with_hits.min(self.drops.saturating_sub(1)));
+        let interval = if metric.is_probability() || metric == Metric::ThroughputFraction {
+            // A block from before the count began can be larger than the one whose place it takes.
+            let value = value.min(1.0);
+            let (count, t) = match value * (1.0 - value) / variance {
+                count if count.is_finite() && count > 0.0 => (count.min(trials as f64), t),
+                _ => (drops, Z),
             };
-            let (weight, spread) = (Z * Z / count, value * (1.0 - value) / count);
-            let half = Z * (spread + weight / (4.0 * count)).sqrt();
+            let (weight, spread) = (t * t / count, value * (1.0 - value) / count);
+            let half = t * (spread + weight / (4.0 * count)).sqrt();
             [-half, half]
                 .map(|half| ((value + weight / 2.0 + half) / (1.0 + weight)).clamp(0.0, 1.0))
         } else {
-            [-Z, Z].map(|z| (value + z * variance.sqrt()).max(0.0))
+            [-t, t].map(|t| (value + t * variance.sqrt()).max(0.0))
         };
         let interval = [interval[0].min(value), interval[1].max(value)];
         Some(Estimate { value, interval, hits, trials, drops_with_hits })
