@@ -9,9 +9,9 @@ mod packets;
 mod realtime;
 mod record;
 mod report;
+mod retimed;
 mod simulation;
 mod trace;
-mod retimed;
 
 use std::path::PathBuf;
 

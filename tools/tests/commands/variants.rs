@@ -16,7 +16,9 @@ const PACKETS: &str =
     "traffic = { model = 'periodic', packet_size = 20, packet_interval_ms = 1.3 }";
 
 fn folder(cell: &str, ue: &str) -> Folder {
-    Folder::new(&format!("cell = {{ id = 1, cfi = 2, subframes = 10, {cell} }}\nue = [{{ rnti = 61, {ue} }}]"))
+    Folder::new(&format!(
+        "cell = {{ id = 1, cfi = 2, subframes = 10, {cell} }}\nue = [{{ rnti = 61, {ue} }}]"
+    ))
 }
 
 fn tdd(configuration: usize) -> String {
@@ -92,9 +94,7 @@ fn the_fallback_flag_repeats_blocks_of_one_layer_both_ways() {
     };
     assert!(decodes(flagged("7-1F")) && flagged("7-0B").len() >= 3);
     assert!(
-        fs::read_to_string(folder.root.path().join("air.toml"))
-            .unwrap()
-            .contains("fallback = 1")
+        fs::read_to_string(folder.root.path().join("air.toml")).unwrap().contains("fallback = 1")
     );
 }
 
@@ -120,8 +120,13 @@ fn entries_choose_the_allocation_type_and_the_fallback() {
     );
     folder.stti("generate scenario.toml -o down").ok();
     let found = folder.stti("decode down --config scenario.toml --json").ok().events("downlink");
-    let read = |one: &Value| json!([one["dci"]["rbg"], one["dci"]["rb_start"], one["dci"]["fallback"], one["payload"]]);
-    assert_eq!(json!(Vec::from_iter(found.iter().map(read))), json!([["0100", null, 0, "001122"], [null, 4, 1, "3344"]]));
+    let read = |one: &Value| {
+        json!([one["dci"]["rbg"], one["dci"]["rb_start"], one["dci"]["fallback"], one["payload"]])
+    };
+    assert_eq!(
+        json!(Vec::from_iter(found.iter().map(read))),
+        json!([["0100", null, 0, "001122"], [null, 4, 1, "3344"]])
+    );
 }
 
 #[test]
@@ -141,10 +146,15 @@ fn early_feedback_answers_in_subframes_2_3_4_and_8() {
 fn the_shipped_comparisons_are_valid_and_named_for_what_they_are() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("scenarios/variants");
     let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    let paths = Vec::from_iter(paths.filter(|path| path.extension().is_some_and(|it| it == "toml")));
+    let paths =
+        Vec::from_iter(paths.filter(|path| path.extension().is_some_and(|it| it == "toml")));
     assert!(paths.len() >= 10);
     for path in paths {
         let is_standard = path.to_str().unwrap().ends_with("-standard.toml");
-        assert_eq!(stti("timing {} --json", &[&path]).summary()["standard"], is_standard, "{path:?}");
+        assert_eq!(
+            stti("timing {} --json", &[&path]).summary()["standard"],
+            is_standard,
+            "{path:?}"
+        );
     }
 }
