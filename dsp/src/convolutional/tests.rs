@@ -106,3 +106,23 @@ fn errors_are_nearly_all_those_of_maximum_likelihood() {
         assert!(100 * errors <= (100 + excess) * unavoidable, "{errors} for {unavoidable}");
     }
 }
+
+#[test]
+fn most_wrong_messages_are_one_detour_from_the_right_one() {
+    let (mut rng, mut decoder) =
+        (Xoshiro256PlusPlus::seed_from_u64(9), Decoder::new(SimdLevel::detect(), 48));
+    let word = |message: &[u8]| message.iter().fold(0, |word, &byte| word << 8 | u128::from(byte));
+    let (mut wrong, mut mended) = (0, 0);
+    for _ in 0..4000 {
+        let message = random_message(&mut rng, 48);
+        let noisy = |&sign: &Soft| {
+            (16.0 * (f32::from(sign) + rng.sample::<f32, _>(StandardNormal))) as Soft
+        };
+        let soft: Vec<_> = signs(&message, 48, 144).iter().map(noisy).collect();
+        decoder.decode(48, &[&soft]);
+        let errors = word(decoder.message(0)) ^ word(&message);
+        wrong += usize::from(errors != 0);
+        mended += usize::from(errors != 0 && decoder.detours(&soft).any(|flips| flips == errors));
+    }
+    assert!(wrong > 40 && 2 * mended > wrong, "{mended} of {wrong}");
+}

@@ -72,19 +72,60 @@ impl Decoder {
     ///
     /// Soft bits that are all zero give the all-zero message, whose CRC is zero too.
     pub fn decode(&mut self, bits: usize, candidates: &[&[Soft]]) {
-        assert!((MEMORY..=self.max_bits).contains(&bits) && candidates.len() <= MAX_CANDIDATES);
+        assert!(candidates.len() <= MAX_CANDIDATES);
+        self.prepare(bits);
+        self.count = candidates.len();
+        for (candidate, soft) in candidates.iter().enumerate() {
+            let (state, margin) = self.search(soft);
+            self.trace_back(state, margin, candidate);
+        }
+    }
+
+    /// The runners-up of a candidate of the last call, for a list decoder: for each bit of its message,
+    /// the best path that rejoins the winner's there. Each comes as the bits in which it differs, with
+    /// the message's last bit lowest. For messages of up to 128 bits.
+    pub fn detours(&mut self, soft: &[Soft]) -> impl Iterator<Item = u128> {
+        assert!((MEMORY..=128).contains(&self.bits));
+        let (mut state, margin) = self.search(soft);
+        let (bits, survivors) = (self.bits, &self.survivors[..self.bits + 2 * margin]);
+        let back =
+            |state: usize, step: usize| (state << 1 | (survivors[step] >> state & 1) as usize) % 64;
+        // The state before each step, whose lowest bit is that step's decision.
+        let mut best = [0; 128 + 2 * MAX_MARGIN];
+        for step in (0..survivors.len()).rev() {
+            state = back(state, step);
+            best[step] = state as u8;
+        }
+        // A detour lies before its end, so these ends keep it in the middle of the search.
+        let first = margin + 2 * MEMORY;
+        (first..first + bits).map(move |end| {
+            let (mut state, mut step, mut flips) = (usize::from(best[end] ^ 1), end, 0_u128);
+            let mut place = bits - 1 - (end - margin - MEMORY) % bits;
+            while state != best[step].into() && step > end.saturating_sub(bits - 1) {
+                flips |= u128::from((state as u8 ^ best[step]) & 1) << place;
+                (step, place) = (step - 1, if place + 1 == bits { 0 } else { place + 1 });
+                state = back(state, step);
+            }
+            flips
+        })
+    }
+
+    fn prepare(&mut self, bits: usize) {
+        assert!((MEMORY..=self.max_bits).contains(&bits));
         if bits != self.bits {
             self.order.clear();
             interleaved_order(bits).for_each(|k| self.order.push(k));
         }
-        (self.bits, self.count) = (bits, candidates.len());
-        for (candidate, soft) in candidates.iter().enumerate() {
-            let margin = margin(bits, soft.len());
-            let state = select!(self.level, self.search_plain(soft, margin), simd => {
-                search_lanes(simd, self, soft, margin)
-            });
-            self.trace_back(state, margin, candidate);
-        }
+        self.bits = bits;
+    }
+
+    /// Fills `survivors`, and returns the best final state and the margin.
+    fn search(&mut self, soft: &[Soft]) -> (usize, usize) {
+        let margin = margin(self.bits, soft.len());
+        let state = select!(self.level, self.search_plain(soft, margin), simd => {
+            search_lanes(simd, self, soft, margin)
+        });
+        (state, margin)
     }
 
     /// The message of one candidate of the last call, padded with zeros to whole bytes.

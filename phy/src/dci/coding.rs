@@ -1,5 +1,7 @@
 //! From a DCI to channel bits (TS 36.212 §5.3.3.2 to §5.3.3.4), and the blind way back.
 
+use std::ops::Range;
+
 use stti_dsp::crc::Crc;
 use stti_dsp::{SOFT_PER_NAT, SimdLevel, Soft, bits, convolutional};
 
@@ -10,8 +12,9 @@ pub(crate) const MAX_CODED_BITS: usize = 8 * 6 * 24;
 const CRC_BITS: usize = 16;
 const MAX_MESSAGE_BITS: usize = 64 + CRC_BITS;
 
-/// A candidate that holds no DCI passes with a probability of at most 2 to the minus this.
-const CONFIDENCE_BITS: usize = 20;
+/// The information in a candidate, as a share of what a DCI needs, at which a list is worth its time.
+/// Below that nothing can pass, and above it the best path hardly ever fails.
+const MARGINAL: Range<f32> = 0.7..2.0;
 /// The share of soft bits that may be wrong however sure they look, as under a burst of interference.
 const OUTLIERS: f32 = 0.01;
 
@@ -34,6 +37,22 @@ pub(crate) struct Detection {
     pub evidence: f32,
 }
 
+/// What a search gives up of its safety from false DCIs, to miss fewer true ones.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stance {
+    /// A candidate that holds no DCI passes with a probability of at most 2 to the minus this.
+    confidence_bits: usize,
+    /// Whether the runners-up of a marginal candidate are tried too.
+    lists: bool,
+}
+
+impl Stance {
+    /// For the many candidates and RNTIs of the PDCCH, also in cells of which little is known.
+    pub const WARY: Self = Self { confidence_bits: 20, lists: false };
+    /// For the SPDCCH, which has few candidates and little diversity. It gains about 1 dB.
+    pub const KEEN: Self = Self { confidence_bits: 13, lists: true };
+}
+
 /// Tries all candidates of a search space at once.
 pub(crate) struct BlindDecoder {
     level: SimdLevel,
@@ -49,30 +68,41 @@ impl BlindDecoder {
     pub fn search(
         &mut self,
         candidates: &[&[Soft]],
-        layouts: &[Layout],
-        rntis: &[u16],
+        (layouts, rntis): (&[Layout], &[u16]),
+        stance: Stance,
         found: &mut dyn FnMut(Detection),
     ) {
         if candidates.is_empty() {
             return;
         }
+        let level = self.level;
         for alike in layouts.chunk_by(|one, other| one.length == other.length) {
-            let length = alike[0].length;
-            self.viterbi.decode(length + CRC_BITS, candidates);
+            let (bits, needed) =
+                (alike[0].length + CRC_BITS, alike[0].length + stance.confidence_bits);
+            self.viterbi.decode(bits, candidates);
             for (candidate, soft) in candidates.iter().enumerate() {
-                let message = self.viterbi.message(candidate);
-                let parity = Crc::Crc16.checksum(self.level, message, length);
-                let rnti = (bits::read(message, length, CRC_BITS) ^ parity) as u16;
-                if !rntis.contains(&rnti) {
-                    continue;
-                }
-                let word =
-                    (0..length).fold(0, |word, bit| word << 1 | u64::from(bits::get(message, bit)));
-                if let Some(dci) = alike.iter().find_map(|layout| layout.unpack(word))
-                    && let Some(evidence) = self.evidence(&dci, rnti, soft)
-                {
-                    found(Detection { candidate, rnti, dci, evidence });
-                }
+                let check = |message: u128| {
+                    let bytes = (message << (128 - bits)).to_be_bytes();
+                    let rnti =
+                        Crc::Crc16.checksum(level, &bytes, bits - CRC_BITS) as u16 ^ message as u16;
+                    rntis.contains(&rnti).then_some(())?;
+                    let dci = alike
+                        .iter()
+                        .find_map(|layout| layout.unpack((message >> CRC_BITS) as u64))?;
+                    let evidence = Self::evidence(level, &dci, rnti, soft, needed)?;
+                    Some(Detection { candidate, rnti, dci, evidence })
+                };
+                let bytes = self.viterbi.message(candidate);
+                let best = bytes.iter().fold(0, |word, &byte| word << 8 | u128::from(byte))
+                    >> (8 * bytes.len() - bits);
+                let detection = check(best).or_else(|| {
+                    (stance.lists && MARGINAL.contains(&(information(soft) / needed as f32)))
+                        .then_some(())?;
+                    // A detour within the CRC would turn another UE's DCI into ours.
+                    let detours = self.viterbi.detours(soft).filter(|flips| flips >> CRC_BITS != 0);
+                    detours.map(|flips| best ^ flips).find_map(check)
+                });
+                detection.into_iter().for_each(&mut *found);
             }
         }
     }
@@ -82,9 +112,15 @@ impl BlindDecoder {
     /// The CRC alone passes one empty candidate in 65536, which is a false DCI every two seconds with
     /// subslots. On random bits the ratio of any one codeword has a mean of 1, so the chance that
     /// any of the 2^A payloads exceeds 2^(A + c) is below 2^-c, whatever the noise level.
-    fn evidence(&self, dci: &Dci, rnti: u16, soft: &[Soft]) -> Option<f32> {
+    fn evidence(
+        level: SimdLevel,
+        dci: &Dci,
+        rnti: u16,
+        soft: &[Soft],
+        needed: usize,
+    ) -> Option<f32> {
         let mut coded = [0; MAX_CODED_BITS / 8];
-        encode(self.level, dci, rnti, &mut coded, soft.len());
+        encode(level, dci, rnti, &mut coded, soft.len());
         let (mut evidence, mut heard) = (0.0, 0);
         for (chunk, &byte) in soft.chunks(8).zip(&coded) {
             let ratios = chunk.iter().enumerate().map(|(bit, &soft)| {
@@ -95,9 +131,16 @@ impl BlindDecoder {
             heard += chunk.iter().filter(|&&soft| soft != 0).count();
         }
         // A candidate with hardly more bits than the message can only show that none disagrees.
-        let needed = ((dci.length + CONFIDENCE_BITS) as f32).min(0.95 * heard as f32);
+        let needed = (needed as f32).min(0.95 * heard as f32);
         (heard >= dci.length + CRC_BITS && evidence >= needed).then_some(evidence)
     }
+}
+
+/// Roughly the bits that `soft` can convey: each value adds one from 4 nats on, and its share below.
+fn information(soft: &[Soft]) -> f32 {
+    let sure = (4.0 * SOFT_PER_NAT) as u16;
+    soft.iter().map(|soft| u32::from(soft.unsigned_abs().min(sure))).sum::<u32>() as f32
+        / f32::from(sure)
 }
 
 /// A Padé approximation. The bound above only needs it to be odd and within ±1.

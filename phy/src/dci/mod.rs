@@ -20,7 +20,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use crate::prb::PrbSet;
 pub(crate) use allocation::{Allocation, AllocationCode, Riv};
-pub(crate) use coding::{BlindDecoder, MAX_CODED_BITS, encode};
+pub(crate) use coding::{BlindDecoder, MAX_CODED_BITS, Stance, encode};
 pub(crate) use formats::{FormatOptions, Layouts, ShortOptions};
 pub(crate) use group::GroupRnti;
 pub(crate) use layout::Layout;

@@ -177,7 +177,7 @@ fn a_search_finds_its_own_dci_and_nothing_in_silence() {
     let mut decoder = BlindDecoder::new(level);
     let mut search = |rnti| {
         let mut found = Vec::new();
-        decoder.search(&[&[0; 96], &soft], &layouts, &[rnti], &mut |hit| {
+        decoder.search(&[&[0; 96], &soft], (&layouts, &[rnti]), Stance::WARY, &mut |hit| {
             found.push((hit.candidate, hit.dci))
         });
         found

@@ -103,7 +103,14 @@ impl CsiRs {
     }
 
     /// Puts port 15 + i on antenna i, if `symbol` is one of its two (§6.10.5.2).
-    pub fn map(&self, level: SimdLevel, layout: &SubframeLayout, symbol: usize, grid: &mut Grid) {
+    pub fn map(
+        &self,
+        level: SimdLevel,
+        layout: &SubframeLayout,
+        symbol: usize,
+        gain: f32,
+        grid: &mut Grid,
+    ) {
         let Some(second) =
             self.symbols(layout).and_then(|both| both.iter().position(|&one| one == symbol))
         else {
@@ -113,7 +120,7 @@ impl CsiRs {
         for port in 0..self.ports {
             let row = &mut grid.row_mut(port, symbol)[self.subcarrier(port)..];
             for (element, value) in row.iter_mut().step_by(PRB_SUBCARRIERS).zip(values) {
-                *element = value * cover(port, second);
+                *element = value * (gain * cover(port, second));
             }
         }
     }

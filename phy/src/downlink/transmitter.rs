@@ -34,6 +34,8 @@ pub(crate) struct Transmitter {
     coded: Box<[u8]>,
     crs: Crs,
     csi_rs: Vec<CsiRs>,
+    /// The amplitude of each CSI-RS port over that of a CRS port.
+    pub csi_rs_gain: f32,
     synchronisation: SyncSignals,
     pbch: PbchTransmitter,
     modulator: Modulator,
@@ -58,6 +60,7 @@ impl Transmitter {
             coded: vec![0; 10 * elements::max_symbols(subcarriers) / 8].into(),
             crs: Crs::new(level, carrier.id, carrier.prefix, carrier.bandwidth.prbs()),
             csi_rs: cell.csi_rs.clone(),
+            csi_rs_gain: 1.0,
             synchronisation: SyncSignals::new(carrier),
             pbch: PbchTransmitter::new(level, carrier),
             modulator: Modulator::new(level, Link::Downlink, numerology.fft_size(), subcarriers),
@@ -149,7 +152,9 @@ impl Transmitter {
             if layout.may_have_crs(symbol) {
                 self.crs.map(layout.carrier.ports, layout.subframe, symbol, &mut self.grid);
             }
-            self.csi_rs.iter().for_each(|one| one.map(self.level, &layout, symbol, &mut self.grid));
+            self.csi_rs.iter().for_each(|one| {
+                one.map(self.level, &layout, symbol, self.csi_rs_gain, &mut self.grid)
+            });
             if let Some(filler) = &mut self.filler {
                 filler.fill(&layout, symbol, &mut self.grid);
             }

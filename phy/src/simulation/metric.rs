@@ -36,7 +36,7 @@ pub enum Metric {
     CqiOutsideMedian,
     /// The bits delivered by following the CQI, over those delivered at the median CQI.
     FollowCqiThroughputRatio,
-    /// Blocks that fail when the CQI is followed.
+    /// Blocks that fail when the CQI is followed, of those whose DCI is found.
     FollowCqiBler,
 }
 

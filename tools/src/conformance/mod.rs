@@ -108,10 +108,10 @@ pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Resu
             bar.set_position(0);
             workers.run(experiment, (snr_db, own_seed(arguments.seed, id)), 0..drops, || bar.inc(1))
         };
-        let mut findings = test.evaluate(&runner);
+        let findings = test.evaluate(&runner);
         let margin_db = arguments.margin.then(|| test.margin_db(&findings[0], &runner)).flatten();
-        findings.retain(|finding| arguments.asks_for(&finding.requirement));
-        let outcome = Outcome { test, findings, margin_db, aside: test.aside(&runner) };
+        let aside = test.aside().map(|(name, other)| (name, other.evaluate(&runner)));
+        let outcome = Outcome { test, findings, margin_db, aside };
         bar.finish_and_clear();
         report.add(&outcome, output);
         output.flush();

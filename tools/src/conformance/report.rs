@@ -17,7 +17,15 @@ pub struct Outcome<'a> {
     pub test: &'a Test,
     pub findings: Vec<Finding>,
     pub margin_db: Option<f64>,
-    pub aside: Option<(&'static str, Estimate)>,
+    /// The same under another reading, with its name.
+    pub aside: Option<(&'static str, Vec<Finding>)>,
+}
+
+impl Outcome<'_> {
+    fn aside(&self, requirement: &Requirement) -> Option<(&'static str, &Finding)> {
+        let (name, findings) = self.aside.as_ref()?;
+        Some((name, findings.iter().find(|finding| finding.requirement == *requirement)?))
+    }
 }
 
 pub struct Report<'a> {
@@ -58,20 +66,15 @@ impl<'a> Report<'a> {
             outcome.test.readings.iter().map(|reading| format!(" [{}]", self.number(reading)));
         let marks = String::from_iter(marks);
         output.line(format_args!("{}{marks}", outcome.test.title));
-        for finding in &outcome.findings {
+        for finding in
+            outcome.findings.iter().filter(|one| self.arguments.asks_for(&one.requirement))
+        {
             self.print_row(outcome, finding, output);
             self.print_event(outcome, finding, output);
             match finding.pass {
                 true => self.passed += 1,
                 false => self.failed.push(finding.requirement.id.clone()),
             }
-        }
-        if let Some((name, estimate)) = outcome.aside {
-            output.line(format_args!(
-                "  {:<65} {}",
-                format!("and {name}"),
-                measured(Some(estimate))
-            ));
         }
     }
 
@@ -91,12 +94,17 @@ impl<'a> Report<'a> {
             "  {id:<25} {metric:<31} {snr:>7} {value:<25} {compare} {threshold:<5} {verdict}{}",
             margin.unwrap_or_default()
         ));
+        if let Some((name, other)) = outcome.aside(&finding.requirement) {
+            let (snr, value) = (shown(other.snr_db, 1), measured(other.estimate));
+            output.line(format_args!("  {:<25} {name:<31} {snr:>7} {value}", "  for comparison,"));
+        }
     }
 
     fn print_event(&self, outcome: &Outcome<'_>, finding: &Finding, output: &mut Output) {
         let Finding { requirement, snr_db, estimate, pass, .. } = finding;
-        let aside = outcome.aside.map(|(name, Estimate { value, interval, .. })| {
-            json!({ "reading": name, "value": value, "interval": interval })
+        let aside = outcome.aside(requirement).map(|(name, Finding { snr_db, estimate, pass, .. })| {
+            let (value, interval) = estimate.map(|it| (it.value, it.interval)).unzip();
+            json!({ "reading": name, "snr_db": snr_db, "value": value, "interval": interval, "pass": pass })
         });
         let fields = json!({
             "id": requirement.id, "title": outcome.test.title, "metric": requirement.metric, "snr_db": snr_db,
@@ -104,6 +112,7 @@ impl<'a> Report<'a> {
             "compare": requirement.compare.to_string(), "threshold": requirement.threshold, "pass": pass,
             "margin_db": outcome.margin_db.map(|margin| rounded(margin, 2)),
             "hits": estimate.map(|it| it.hits), "trials": estimate.map(|it| it.trials), "drops": outcome.test.drops,
+            "drops_with_hits": estimate.map(|it| it.drops_with_hits),
             "bound": self.arguments.true_channel, "readings": outcome.test.readings, "aside": aside,
         });
         output.event("conformance", &fields);

@@ -4,6 +4,7 @@
 mod common;
 
 mod adaptation;
+mod conformance;
 mod link;
 mod procedures;
 mod refusals;

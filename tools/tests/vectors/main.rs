@@ -4,6 +4,7 @@
 mod common;
 
 mod captures;
+mod conformance;
 mod interop;
 mod reference;
 

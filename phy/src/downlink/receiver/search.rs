@@ -5,7 +5,7 @@ use stti_dsp::{SimdLevel, Soft};
 
 use crate::Carrier;
 use crate::config::UeDownlink;
-use crate::dci::{BlindDecoder, FormatOptions, Layout};
+use crate::dci::{BlindDecoder, FormatOptions, Layout, Stance};
 use crate::downlink::control::{ControlReceiver, pdcch};
 use crate::downlink::equaliser::{Equaliser, Observation};
 use crate::downlink::layout::SubframeLayout;
@@ -130,7 +130,7 @@ impl Searcher {
             equaliser,
         );
         let soft: ArrayVec<&[Soft], 12> = candidates.iter().map(|&(_, soft)| soft).collect();
-        self.decoder.search(&soft, formats, &rntis, &mut |hit| {
+        self.decoder.search(&soft, (formats, &rntis), Stance::KEEN, &mut |hit| {
             let place = Place::Spdcch(candidates[hit.candidate].0);
             found.add(Message { tti, rnti: hit.rnti, dci: hit.dci, place }, hit.evidence);
         });
@@ -189,7 +189,7 @@ impl Searcher {
             candidates.filter(|&one| self.control.is_heard(one)).collect();
         let soft: ArrayVec<_, 16> =
             candidates.iter().map(|&candidate| self.control.soft_bits(candidate)).collect();
-        self.decoder.search(&soft, layouts, rntis, &mut |hit| {
+        self.decoder.search(&soft, (layouts, rntis), Stance::WARY, &mut |hit| {
             let mut candidate = candidates[hit.candidate];
             candidate.common |= overlap.is_some_and(|(ue, cces)| {
                 pdcch::is_taken_for_common(ue, cces, candidate, hit.dci.format())

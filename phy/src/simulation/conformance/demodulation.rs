@@ -2,8 +2,8 @@
 
 use stti_dsp::fading::Correlation;
 
-use super::pattern::{self, conditions, csi_rs, duplex, set};
-use super::{Compare, Requirement, Test};
+use super::pattern::{self, TDD_READING, conditions, csi_rs, duplex, set};
+use super::{Compare, Method, Requirement, Test};
 use crate::config::Scenario;
 use crate::dci::Field;
 use crate::downlink::message::Message;
@@ -14,6 +14,9 @@ use crate::time::TtiLength::{self, Slot, Subslot};
 
 const PDSCH_TDD: Option<[usize; 2]> = Some([1, 4]);
 const SPDCCH_TDD: Option<[usize; 2]> = Some([0, 1]);
+
+const CONTROL_READING: &str =
+    "Timeline set 1 holds, and the DCI of a subframe's first TTI is on 8 CCEs";
 
 pub(super) fn tests() -> Vec<Test> {
     vec![
@@ -42,7 +45,7 @@ fn transfer(scenario: Scenario, pattern: Vec<Message>) -> Transfer {
 }
 
 /// R.sTTI.1 and R.sTTI.2 FDD: large-delay CDD on two layers.
-pub(super) fn open_loop_channel(tdd: Option<[usize; 2]>, length: TtiLength) -> Transfer {
+fn open_loop_channel(tdd: Option<[usize; 2]>, length: TtiLength) -> Transfer {
     let (reuse, in_set, mcs): (_, _, &[usize]) = match length {
         Slot => ("", 0, &[13, 15]),
         _ => ("l1_reuse = [0, 2]", 1, &[0, 16, 13, 10, 13, 16]),
@@ -54,28 +57,28 @@ pub(super) fn open_loop_channel(tdd: Option<[usize; 2]>, length: TtiLength) -> T
             [(Field::Mcs, mcs[tti.index()]), (Field::Precoding, 1), (Field::SpdcchReuse, 0b10)];
         pattern::assignment(&scenario, place, [in_set, 2], &fields)
     };
-    let pattern =
-        pattern::ttis(&scenario, Transfer::measured(&scenario).end).map(assignment).collect();
+    let pattern = pattern::ttis(&scenario, Transfer::longest(&scenario)).map(assignment).collect();
     transfer(scenario, pattern)
 }
 
 fn open_loop(clause: &str, tdd: Option<[usize; 2]>, length: TtiLength, snr_db: f64) -> Test {
     let experiment =
         Experiment::of(open_loop_channel(tdd, length), conditions("eva30", Correlation::Low));
-    let mut readings = vec!["The second SPDCCH set is PRBs 34 to 49; the table lists 15 of its 16"];
-    readings.extend(
-        tdd.map(|_| "The channel is R.sTTI.1 TDD, with one error-free HARQ-ACK bit for each slot"),
-    );
+    let mut readings = vec![
+        CONTROL_READING,
+        "The second SPDCCH set is PRBs 34 to 49; the table lists 15 of its 16",
+    ];
+    readings.push(match length {
+        Slot => "A block of 14112 bits has 3 code blocks, by TS 36.212 §5.1.2, and not the 4 printed",
+        _ => "Both reuse bits are for the second SPDCCH set, which alone gives the printed channel bits",
+    });
+    readings.extend(tdd.iter().flat_map(|_| ["The channel is R.sTTI.1 TDD", TDD_READING]));
     let title = format!("{length} PDSCH, {}, TM3, 4x2, EVA30", duplex(tdd));
     Test::plain(throughput(clause), title, Some(snr_db), (vec![experiment], 60), &readings)
 }
 
 /// R.sTTI.3, R.sTTI.4 and R.sTTI.2 TDD: two layers on random beams, with `energy` per element.
-pub(super) fn beamformed_channel(
-    tdd: Option<[usize; 2]>,
-    length: TtiLength,
-    energy: f32,
-) -> Transfer {
+fn beamformed_channel(tdd: Option<[usize; 2]>, length: TtiLength, energy: f32) -> Transfer {
     let (reuse, in_set, mcs): (_, _, &[usize]) = match length {
         Slot => ("l1_reuse = [1, 1]", 0, &[4, 5]),
         _ => ("", 1, &[0, 6, 4, 2, 4, 6]),
@@ -98,8 +101,7 @@ pub(super) fn beamformed_channel(
         ];
         pattern::assignment(&scenario, place, [in_set, 4], &fields)
     };
-    let pattern =
-        pattern::ttis(&scenario, Transfer::measured(&scenario).end).map(assignment).collect();
+    let pattern = pattern::ttis(&scenario, Transfer::longest(&scenario)).map(assignment).collect();
     transfer(scenario, pattern)
 }
 
@@ -111,9 +113,13 @@ fn beamformed(clause: &str, tdd: Option<[usize; 2]>, length: TtiLength, snr_db: 
         )
     };
     let mut readings = vec![
+        CONTROL_READING,
         "The power is as printed, so the PDSCH and its DMRS are 3 dB below the CRS",
         "The precoder is random for every 2 PRBs and millisecond, in spite of the clause's title",
     ];
+    readings.extend(tdd.iter().flat_map(|_| {
+        ["Subframes 0, 1, 5 and 6 have no data; the table says 0, 1, 5 and 9", TDD_READING]
+    }));
     if length == Subslot {
         readings.push(
             "Subslots 1 and 5 have 4704 channel bits, by TS 36.211 §6.4.2, and the printed payload",
@@ -122,7 +128,7 @@ fn beamformed(clause: &str, tdd: Option<[usize; 2]>, length: TtiLength, snr_db: 
     let title = format!("{length} PDSCH, {}, TM9, 2x2, EPA5", duplex(tdd));
     let test =
         Test::plain(throughput(clause), title, Some(snr_db), (vec![with(0.5)], 200), &readings);
-    Test { aside: Some(("at the CRS's energy", with(1.0))), ..test }
+    Test { aside: Some(("at the CRS's energy", Method::Plain(vec![with(1.0)]))), ..test }
 }
 
 /// R.sTTI.10 on the CRS, or R.sTTI.11 on the `dmrs`. The other candidates are there to be searched.
@@ -155,19 +161,22 @@ fn control(
     let control = Control::new(scenario, level).expect("the set has that level");
     let mut readings =
         vec!["The DCI has the larger of the printed size and that of TS 36.212, padded with zeros"];
+    readings.push("The test's own set is the only one, and has six candidates to search");
+    readings.extend(dmrs.then_some(
+        "The DMRS is on port 107 alone, with a random precoder for every 2 PRBs and millisecond",
+    ));
     readings.extend((length == Subslot).then_some("The SPDCCH is in subslots 1 to 5"));
     readings.extend(
         tdd.map(
             |_| "The SPDCCH is in slot 1 of subframes 0 and 5; that of DwPTS can assign nothing",
         ),
     );
-    // A drop has 50 DCIs in subslots, 10 in slots, and 2 in TDD.
-    let drops = if tdd.is_some() {
-        3000
-    } else if length == Slot || dmrs {
-        1000
-    } else {
-        400
+    // A drop has 50 DCIs in subslots, 10 in slots and 6 in TDD. These give over 100 errors at 1 %.
+    let drops = match (tdd, length, dmrs) {
+        (Some(_), ..) => 2000,
+        (None, Slot, _) => 1200,
+        (None, _, false) => 400,
+        (None, _, true) => 800,
     };
     Test::plain(
         Requirement::new(format!("36.101-{clause}"), Metric::PmDsg, Compare::AtMost, 0.01),
@@ -176,4 +185,48 @@ fn control(
         (vec![Experiment::of(control, conditions(channel, Correlation::Low))], drops),
         &readings,
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::downlink::elements::ElementMap;
+    use crate::downlink::pdsch::Pdsch;
+
+    /// The payload and the channel bits of each TTI of the first frame.
+    fn frame(Transfer { scenario, pattern, .. }: Transfer) -> Vec<[usize; 2]> {
+        let mut map = ElementMap::new();
+        let sizes = pattern.iter().filter(|one| one.tti.subframe().0 < 10).map(|one| {
+            let layout = scenario.cell.layout(one.tti.subframe());
+            let pdsch = Pdsch::new(&layout, Some(&scenario.ues[0].downlink), one).unwrap();
+            let block = pdsch.block(one.dci.get(Field::Mcs), 0, None).unwrap();
+            pdsch.map(&mut map).unwrap();
+            [block.bits, pdsch.codeword(block, map.len()).coded_bits]
+        });
+        sizes.collect()
+    }
+
+    #[test]
+    fn the_open_loop_channels_are_those_of_annex_a_3_16() {
+        let slots = [[11448, 22400], [14112, 28288]];
+        let subslots = [[5160, 12032], [3880, 8832], [2664, 5888], [3880, 8832], [5160, 12288]];
+        assert_eq!(frame(open_loop_channel(None, Slot)), slots.repeat(8));
+        assert_eq!(frame(open_loop_channel(PDSCH_TDD, Slot)), slots.repeat(2));
+        assert_eq!(frame(open_loop_channel(None, Subslot)), subslots.repeat(8));
+    }
+
+    #[test]
+    fn the_beamformed_channels_are_those_of_annex_a_3_16() {
+        // Subframes 2 and 7 have the CSI-RS, and in TDD both that have data.
+        let fdd = |plain: &[_], crowded: &[_]| [plain, crowded, plain, plain].concat().repeat(2);
+        let (plain, crowded) = ([[3624, 10000], [4392, 13360]], [[2856, 9600], [4392, 13360]]);
+        assert_eq!(frame(beamformed_channel(None, Slot, 0.5)), fdd(&plain, &crowded));
+        assert_eq!(frame(beamformed_channel(PDSCH_TDD, Slot, 0.5)), crowded.repeat(2));
+        let subslots =
+            |second| [[1736, 4704], [1192, second], [776, 2688], [1192, 4032], [1736, 4704]];
+        assert_eq!(
+            frame(beamformed_channel(None, Subslot, 0.5)),
+            fdd(&subslots(4032), &subslots(3696))
+        );
+    }
 }

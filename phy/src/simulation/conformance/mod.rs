@@ -79,7 +79,7 @@ pub struct Test {
     pub drops: u64,
     method: Method,
     /// Another reading of the set-up, whose result is reported and decides nothing.
-    aside: Option<(&'static str, Experiment)>,
+    aside: Option<(&'static str, Method)>,
 }
 
 #[derive(Clone)]
@@ -88,6 +88,14 @@ enum Method {
     Plain(Vec<Experiment>),
     /// The median CQI is found first.
     Quality(Box<Quality>, Conditions),
+}
+
+impl Method {
+    fn with_true_channel(&self) -> Option<Self> {
+        let Self::Plain(mut experiments) = self.clone() else { return None };
+        experiments.iter_mut().for_each(|one| one.conditions.true_channel = true);
+        Some(Self::Plain(experiments))
+    }
 }
 
 /// What has been measured for one requirement.
@@ -132,11 +140,11 @@ impl Test {
     /// The same for a receiver that is told the channel, which gives a bound and no verdict on stti.
     /// A CQI test has none.
     pub fn with_true_channel(&self) -> Option<Self> {
-        let (mut test, reveal) =
-            (self.clone(), |one: &mut Experiment| one.conditions.true_channel = true);
-        let Method::Plain(experiments) = &mut test.method else { return None };
-        experiments.iter_mut().chain(test.aside.as_mut().map(|(_, one)| one)).for_each(reveal);
-        Some(test)
+        let aside = self
+            .aside
+            .as_ref()
+            .and_then(|(name, method)| Some((*name, method.with_true_channel()?)));
+        Some(Self { method: self.method.with_true_channel()?, aside, ..self.clone() })
     }
 
     /// A finding for each of its requirements.
@@ -148,11 +156,10 @@ impl Test {
         findings
     }
 
-    /// What another reading of the set-up would give, with its name.
-    pub fn aside(&self, run: Runner<'_>) -> Option<(&'static str, Estimate)> {
-        let (name, experiment) = self.aside.as_ref()?;
-        let totals = run(experiment, *self.snrs_db.first()?, self.drops);
-        Some((name, totals.estimate(self.requirements[0].metric)?))
+    /// The test under another reading of its set-up, with that reading's name. It decides nothing.
+    pub fn aside(&self) -> Option<(&'static str, Self)> {
+        let (name, method) = self.aside.clone()?;
+        Some((name, Self { method, aside: None, ..self.clone() }))
     }
 
     fn findings(&self, snr_db: Option<f64>, run: Runner<'_>) -> Vec<Finding> {

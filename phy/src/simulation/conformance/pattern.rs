@@ -12,6 +12,8 @@ use crate::prb::PrbSet;
 use crate::simulation::Conditions;
 use crate::time::{Tti, TtiLength};
 
+pub(super) const TDD_READING: &str = "The SPUCCH cannot multiplex by channel selection, so each slot has one error-free HARQ-ACK bit";
+
 /// Cell 0 at 10 MHz with two PDCCH symbols, and one UE. `tdd` is the two configurations.
 pub(super) fn scenario(
     ports: usize,

@@ -1,5 +1,7 @@
 //! Missed DCIs on the SPDCCH (TS 36.101 §8.14.2).
 
+use std::ops::Range;
+
 use rand::RngExt;
 use rand::seq::IteratorRandom;
 
@@ -19,9 +21,6 @@ use crate::simulation::experiment::{Bench, Drop};
 use crate::simulation::{Metric, Tally};
 use crate::time::Tti;
 use crate::variants::orphan;
-
-/// The subframes of a drop that have DCIs.
-const MEASURED: u64 = 10;
 
 /// Sends an assignment in every TTI that can have one on the SPDCCH, in any candidate of one level.
 pub(in crate::simulation) struct Control {
@@ -55,6 +54,11 @@ impl Control {
             return Err(Key::root("aggregation_level").invalid(level, reason));
         }
         Ok(control)
+    }
+
+    /// The subframes of a drop that have DCIs. In TDD few do, so more of them are worth the settling.
+    fn measured(&self) -> Range<u64> {
+        SETTLING..SETTLING + if self.scenario.cell.tdd.is_some() { 30 } else { 10 }
     }
 
     fn ttis(&self, layout: &SubframeLayout) -> impl Iterator<Item = Tti> {
@@ -129,8 +133,8 @@ impl Control {
 impl Bench for Control {
     fn metrics(&self) -> Vec<Metric> {
         let cell = &self.scenario.cell;
-        let mut layouts = (SETTLING..SETTLING + MEASURED)
-            .map(|count| cell.layout(cell.first_subframe.after(count)));
+        let mut layouts =
+            self.measured().map(|count| cell.layout(cell.first_subframe.after(count)));
         let has_orphans = layouts.any(|layout| {
             self.ttis(&layout).any(|tti| {
                 self.candidates(&layout, tti)
@@ -143,7 +147,7 @@ impl Bench for Control {
     fn run(&self, mut drop: Drop) -> Tally {
         let mut rig = Rig::new(&mut drop, &self.scenario);
         let (mut missing, mut sent, mut with_orphans) = (Missing(Vec::new()), 0, Vec::new());
-        for count in 0..SETTLING + MEASURED {
+        for count in 0..self.measured().end {
             let layout = rig.begin(count);
             let gains = (self.best_candidate && count >= SETTLING).then(|| self.feedback(&mut rig));
             for tti in self.ttis(&layout).filter(|_| count >= SETTLING) {

@@ -1,5 +1,7 @@
 //! How well the wideband CQI follows a fading channel (TS 36.101 §9.12).
 
+use std::f32::consts::FRAC_1_SQRT_2;
+
 use rand::Rng;
 
 use super::rig::{Rig, SETTLING};
@@ -44,11 +46,14 @@ struct Listener<'a> {
     cqis: Vec<(Tti, usize)>,
     /// The blocks that have been sent and have not arrived.
     missing: Vec<(Tti, Vec<u8>)>,
+    /// How many have had their DCI found.
+    found: u64,
 }
 
 /// What one pass over a drop's channel gives.
 struct Pass {
     cqis: Vec<usize>,
+    /// Only those whose DCI was found: a missed one says nothing of the CQI.
     blocks: u64,
     failures: u64,
     bits: u64,
@@ -61,12 +66,15 @@ impl Quality {
     fn pass(&self, mut drop: Drop, fixed: Option<usize>) -> Pass {
         let (scenario, ue) = (&self.scenario, &self.scenario.ues[0].downlink);
         let mut rig = Rig::new(&mut drop, scenario);
+        // Its two ports share the unit energy of an element (Table C.3.2-2).
+        rig.transmitter.csi_rs_gain = FRAC_1_SQRT_2;
         let mut listener = Listener {
             scenario,
             reporter: Reporter::new(drop.level, scenario, 0),
             reporting: Reporting::new(scenario, 0),
             cqis: Vec::new(),
             missing: Vec::new(),
+            found: 0,
         };
         let (mut blocks, mut bits) = (0, 0);
         for count in 0..MEASURED.end {
@@ -107,8 +115,8 @@ impl Quality {
         Pass {
             // The receiver has hardly settled at the first.
             cqis: listener.cqis.iter().skip(1).map(|&(_, cqi)| cqi).collect(),
-            blocks: blocks as u64,
-            failures: listener.missing.len() as u64,
+            blocks: listener.found,
+            failures: listener.found - (blocks - listener.missing.len()) as u64,
             bits: (bits - lost) as u64,
         }
     }
@@ -144,6 +152,7 @@ impl Observer for Listener<'_> {
         if let Event::Dci(DciReport { tti, data: Some(Ok(BlockReport { payload, .. })), .. }) =
             event
         {
+            self.found += u64::from(self.missing.iter().any(|(when, _)| *when == tti));
             self.missing.retain(|(when, sent)| (*when, Some(&sent[..])) != (tti, payload));
         }
     }
@@ -152,15 +161,12 @@ impl Observer for Listener<'_> {
         self.reporter.observe(0, tti, layout, observation);
     }
 
-    /// Asks in the first TTI after each CSI-RS in which a grant could, and takes the bits without error.
+    /// Asks from subframe 2 of every five, in the first TTI that can have a grant, and takes the bits without error.
     fn tti_ended(&mut self, tti: Tti, _timing: &Timing) {
         let (ue, subframe) = (&self.scenario.ues[0], tti.subframe().0);
         let due = 2 + PERIOD * self.cqis.len() as u64;
         let is_asked = tti.length() == ue.dl_tti() && subframe >= due && tti.index() > 0;
-        let Some(&uplink) = is_asked.then(|| ue.timeline.grants(tti)).unwrap_or_default().first()
-        else {
-            return;
-        };
+        let Some(&uplink) = ue.timeline.grants(tti).first().filter(|_| is_asked) else { return };
         let trigger = Trigger { carrier: 0, tti, uplink, field: 1 };
         self.reporter.request(trigger, ue.timeline);
         let (ri, cqi) =

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use rand::Rng;
+use rand::{Rng, RngExt};
 use stti_dsp::SimdLevel;
 
 use super::rig::{Rig, SETTLING};
@@ -41,11 +41,17 @@ impl Scheduler for Steady {
 }
 
 impl Transfer {
-    /// The subframes of a drop that count. Before them, HARQ has had time to reach its steady state.
-    pub fn measured(scenario: &Scenario) -> Range<u64> {
+    /// The subframes of a drop that count. Before them HARQ has run for one to three round trips, by
+    /// `phase` from 0 to 1: in slow fading all processes fail in step, which a fixed start would see.
+    fn measured(scenario: &Scenario, phase: f64) -> Range<u64> {
         let round_trip = 2 * scenario.ues[0].timeline.reach().div_ceil(6);
-        let start = SETTLING + (2 * round_trip).next_multiple_of(5);
+        let start = SETTLING + round_trip + (phase * (2 * round_trip) as f64) as u64;
         start..start + (2 * round_trip).next_multiple_of(10).max(20)
+    }
+
+    /// The subframes that a pattern must cover.
+    pub fn longest(scenario: &Scenario) -> u64 {
+        Self::measured(scenario, 1.0).end
     }
 
     /// With the assignments that the base station would make, on DCIs of about this `aggregation` level.
@@ -63,7 +69,7 @@ impl Transfer {
             transmissions: ue.downlink.repetitions.map_or(1, |rule| rule.scheduled),
             ..Request::default()
         };
-        let (subframes, repeats) = (Self::measured(&scenario).end, request.transmissions > 1);
+        let (subframes, repeats) = (Self::longest(&scenario), request.transmissions > 1);
         let pattern = station::scheduled_assignments(level, &scenario, Steady(request), subframes)?;
         if pattern.is_empty() {
             return Err(Key::root("ue")
@@ -93,8 +99,10 @@ impl Bench for Transfer {
     }
 
     fn run(&self, mut drop: Drop) -> Tally {
-        let (mut rig, measured) =
-            (Rig::new(&mut drop, &self.scenario), Self::measured(&self.scenario));
+        let (mut rig, measured) = (
+            Rig::new(&mut drop, &self.scenario),
+            Self::measured(&self.scenario, drop.random.random()),
+        );
         let (first, ue) = (self.scenario.cell.first_subframe, &self.scenario.ues[0]);
         let mut harq = Harq::new(self, first.after(measured.start));
         let mut pattern = self
@@ -270,17 +278,12 @@ impl<'a> Harq<'a> {
         {
             return;
         }
-        let (tally, bits) =
-            (&mut self.tally, if arrived { 8 * process.payload.len() as u64 } else { 0 });
-        tally.add(Metric::ThroughputFraction, bits, 0);
-        tally.add(Metric::ThroughputMbps, bits, 0);
-        tally.count(Metric::PmDsg, !found);
-        if process.transmissions == 1 {
-            tally.count(Metric::Bler, !arrived);
-        }
-        if has_ended {
-            tally.count(Metric::ResidualBler, !arrived);
-        }
+        self.tally.count(Metric::PmDsg, !found);
+        self.tally.count_block(
+            8 * process.payload.len(),
+            arrived,
+            [process.transmissions == 1, has_ended],
+        );
     }
 }
 
