@@ -50,7 +50,7 @@ impl Stance {
     /// For the many candidates and RNTIs of the PDCCH, also in cells of which little is known.
     pub const WARY: Self = Self { confidence_bits: 20, lists: false };
     /// For the SPDCCH, which has few candidates and little diversity. It gains about 1 dB.
-    pub const KEEN: Self = Self { confidence_bits: 13, lists: true };
+    pub const KEEN: Self = Self { confidence_bits: 12, lists: true };
 }
 
 /// Tries all candidates of a search space at once.
@@ -77,8 +77,8 @@ impl BlindDecoder {
         }
         let level = self.level;
         for alike in layouts.chunk_by(|one, other| one.length == other.length) {
-            let (bits, needed) =
-                (alike[0].length + CRC_BITS, alike[0].length + stance.confidence_bits);
+            let free_bits = alike.iter().map(Layout::free_bits).max().unwrap_or_default();
+            let (bits, needed) = (alike[0].length + CRC_BITS, free_bits + stance.confidence_bits);
             self.viterbi.decode(bits, candidates);
             for (candidate, soft) in candidates.iter().enumerate() {
                 let check = |message: u128| {

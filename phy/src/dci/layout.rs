@@ -33,6 +33,12 @@ impl Layout {
         layout
     }
 
+    /// The bits that can differ from one DCI to the next: all but the padding.
+    pub fn free_bits(&self) -> usize {
+        let numbers: usize = self.fields.iter().map(|(_, width)| width).sum();
+        self.flags().count() + self.code.width(self.prbs) + numbers
+    }
+
     /// How many values `field` can take: just 0 if the format lacks it.
     pub fn values(&self, field: Field) -> usize {
         self.fields.iter().find(|&&(own, _)| own == field).map_or(1, |&(_, width)| 1 << width)
