@@ -101,7 +101,7 @@ impl Decoder {
         (first..first + bits).map(move |end| {
             let (mut state, mut step, mut flips) = (usize::from(best[end] ^ 1), end, 0_u128);
             let mut place = bits - 1 - (end - margin - MEMORY) % bits;
-            while state != best[step].into() && step > end.saturating_sub(bits - 1) {
+            while state != usize::from(best[step]) && step > end.saturating_sub(bits - 1) {
                 flips |= u128::from((state as u8 ^ best[step]) & 1) << place;
                 (step, place) = (step - 1, if place + 1 == bits { 0 } else { place + 1 });
                 state = back(state, step);

@@ -73,11 +73,11 @@ impl Bench {
                 crs.map(2, subframe, symbol, &mut sent);
             }
             for (index, resource) in ues[0].downlink.csi_rs.iter().enumerate() {
-                resource.map(level, &layout, symbol, &mut sent);
+                resource.map(level, &layout, symbol, 1.0, &mut sent);
                 if index == 1 && self.interference > 0.0 {
                     let mut other = Grid::new(4, grid.subcarriers());
                     CsiRs { scrambling_id: Some(9), ..*resource }
-                        .map(level, &layout, symbol, &mut other);
+                        .map(level, &layout, symbol, 1.0, &mut other);
                     let both = zip(other.row(0, symbol), other.row(2, symbol));
                     zip(sent.row_mut(0, symbol), both)
                         .for_each(|(sum, (a, b))| *sum += (a + b) * self.interference.sqrt());
