@@ -43,6 +43,6 @@ fn early_feedback_rides_on_a_pusch_that_was_granted_before_the_assignment() {
         assign_long(11),
     ];
     let stage = play_in(&tdd(6), ue, &steps);
-    assert_eq!(stage.log().outcomes(Downlink)[0], [Nack, Ack, Ack, Ack]);
-    assert_eq!(stage.log().outcomes(Uplink)[0], [Ack, Ack]);
+    assert_eq!(stage.log().outcomes(Downlink)[1], [Nack, Ack, Ack, Ack]);
+    assert_eq!(stage.log().outcomes(Uplink)[1], [Ack, Ack]);
 }

@@ -62,7 +62,8 @@ fn every_channel_goes_from_errors_to_none_and_the_files_agree() {
         let results: Value = serde_json::from_str(&results).unwrap();
         assert!(results["version"] == 1 && results["settings"]["scenario"] == SCENARIO);
         assert_eq!(results["points"][0]["estimates"], points[0]["estimates"]);
-        let row = format!(",-9.0,3,max_drops,{metric},{:?},", values[0]);
+        let stop = points[0]["stop"].as_str().unwrap();
+        let row = format!(",-9.0,3,{stop},{metric},{:?},", values[0]);
         assert!(table.contains(&row) && plot.contains(metric), "{table}");
     }
 }

@@ -74,7 +74,7 @@ fn the_receiver_misses_fewer_dcis_with_the_orphans() {
     for ports in [2, 4] {
         let [standard, varied] = both(ports, &csi_rs).map(|scenario| {
             let experiment = Experiment::new(level, &scenario, &setup).unwrap();
-            let drops = (0..200).map(|drop| Totals::from(experiment.run(level, 0.0, 1, drop)));
+            let drops = (0..200).map(|drop| Totals::from(experiment.run(level, -1.0, 1, drop)));
             let totals = drops.fold(Totals::default(), |all, one| all.merged(&one));
             totals.estimate(Metric::PmDsgWithOrphans).unwrap().value
         });

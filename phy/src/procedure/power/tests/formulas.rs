@@ -10,7 +10,7 @@ fn a_pusch_of_any_length_has_the_same_formula() {
         // 10 log 20 − 80 + 0.8 × 90.
         assert_near(send(&mut amplifier(name, keys), pusch(tti, 20)).power_dbm, 5.01);
     }
-    let mut amplifier = amplifier("subslot", "sps = {}\npower.p0_sps_dbm = -94");
+    let mut amplifier = amplifier("subslot", "sps.uplink.interval = 6\npower.p0_sps_dbm = -94");
     assert_near(send(&mut amplifier, persistent(pusch(subslot(9, 0), 4))).power_dbm, 2.02);
 }
 

@@ -106,7 +106,7 @@ fn a_group_command_takes_four_subframes_and_yields_to_the_ues_own() {
 
 #[test]
 fn semi_persistent_loops_follow_their_groups_and_nothing_else() {
-    let keys = "sps = {}
+    let keys = "sps = { downlink.interval = 6, uplink.interval = 6 }
                 power.tpc_sps_pusch = { rnti = 70, index = 3 }
                 power.tpc_sps_pucch = { rnti = 71 }";
     let mut amplifier = amplifier("subslot", keys);

@@ -67,7 +67,7 @@ fn absolute_commands_and_an_open_loop_do_what_they_can() {
 
 #[test]
 fn group_commands_steer_a_semi_persistent_pusch_and_then_cease() {
-    let mut pair = Pair::new("sps = {}\npower = {}");
+    let mut pair = Pair::new("sps.uplink.interval = 6\npower = {}");
     let (mut commands, mut excess_db) = (0, f32::NAN);
     for count in 10..30 {
         if let Some((rnti, dci)) = Controller::group_dci(Subframe(count), [&pair.enb].into_iter()) {
