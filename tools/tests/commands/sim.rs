@@ -40,11 +40,12 @@ impl Folder {
 #[test]
 fn every_channel_goes_from_errors_to_none_and_the_files_agree() {
     let folder = Folder::new(SCENARIO);
-    for (measure, metric) in [
-        ("pdsch", "bler"),
-        ("spdcch", "pm_dsg"),
-        ("pusch", "bler"),
-        ("spucch", "ack_missed_detection"),
+    for (measure, metric, stop) in [
+        ("pdsch", "bler", "max_drops"),
+        // Three drops that miss nearly all their DCIs already give a narrow interval.
+        ("spdcch", "pm_dsg", "precision"),
+        ("pusch", "bler", "max_drops"),
+        ("spucch", "ack_missed_detection", "max_drops"),
     ] {
         let run = folder.stti(&format!(
             "sim scenario.toml --snr -9,15,16 --max-drops 3 --measure {measure} --json"
@@ -62,7 +63,6 @@ fn every_channel_goes_from_errors_to_none_and_the_files_agree() {
         let results: Value = serde_json::from_str(&results).unwrap();
         assert!(results["version"] == 1 && results["settings"]["scenario"] == SCENARIO);
         assert_eq!(results["points"][0]["estimates"], points[0]["estimates"]);
-        let stop = points[0]["stop"].as_str().unwrap();
         let row = format!(",-9.0,3,{stop},{metric},{:?},", values[0]);
         assert!(table.contains(&row) && plot.contains(metric), "{table}");
     }
