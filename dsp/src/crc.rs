@@ -32,7 +32,7 @@ impl Crc {
         let whole = &bytes[..bits / 8];
         let (register, done) = match level.vector() {
             None => (0, 0),
-            Some(vector) => (self.divide_bytes(vector, whole), 8 * whole.len()),
+            Some(_) => (TABLES[self as usize].remainder(whole), 8 * whole.len()),
         };
         let feed =
             |register, index| self.shift(register ^ u32::from(bits::get(bytes, index)) << 31);
@@ -58,26 +58,15 @@ impl Crc {
         }
         register
     }
-
-    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-    fn divide_bytes(self, vector: fearless_simd::Level, bytes: &[u8]) -> u32 {
-        let tables = &TABLES[self as usize];
-        #[cfg(target_arch = "x86_64")]
-        if let (Some(avx512), (blocks @ [_, _, ..], rest)) = (vector.as_avx512(), bytes.as_chunks())
-        {
-            let folded = fold(avx512, tables.fold, blocks);
-            return tables.divide(tables.divide(0, &folded), rest);
-        }
-        tables.divide(0, bytes)
-    }
 }
 
 struct Tables {
     /// `[n][byte]`: the register after `byte` and `n` zero bytes.
     slices: [[u32; 256]; 8],
-    /// D¹²⁸ and D¹⁹² modulo the left-aligned generator.
+    /// Dⁿ and Dⁿ⁺⁶⁴ modulo the left-aligned generator, where n is the bits of one block and of
+    /// [`CHAINS`] blocks.
     #[cfg(target_arch = "x86_64")]
-    fold: [u32; 2],
+    powers: [[u32; 2]; 2],
 }
 
 static TABLES: [Tables; 4] = [
@@ -100,8 +89,27 @@ impl Tables {
         Self {
             slices,
             #[cfg(target_arch = "x86_64")]
-            fold: [crc.shift_by(1, 128), crc.shift_by(1, 192)],
+            powers: [
+                [crc.shift_by(1, 128), crc.shift_by(1, 128 + 64)],
+                [crc.shift_by(1, 128 * CHAINS), crc.shift_by(1, 128 * CHAINS + 64)],
+            ],
         }
+    }
+
+    /// The register after `bytes`.
+    fn remainder(&self, bytes: &[u8]) -> u32 {
+        #[cfg(target_arch = "x86_64")]
+        if let (blocks @ [_, _, ..], rest) = bytes.as_chunks()
+            && is_x86_feature_detected!("pclmulqdq")
+            && is_x86_feature_detected!("ssse3")
+        {
+            // SAFETY: the CPU has both features. No level of `fearless_simd` below AVX-512 vouches
+            // for the first.
+            #[expect(unsafe_code)]
+            let folded = unsafe { fold(self.powers, blocks) };
+            return self.divide(self.divide(0, &folded), rest);
+        }
+        self.divide(0, bytes)
     }
 
     /// Divides eight bytes at a time, by independent look-ups.
@@ -117,25 +125,42 @@ impl Tables {
     }
 }
 
+/// Sums that are folded side by side, to hide the multiplier's latency.
 #[cfg(target_arch = "x86_64")]
-fearless_simd::kernel!(
-    /// Shortens `blocks` to one block with the same remainder, by carry-less multiplication.
-    fn fold(avx512: Avx512, powers: [u32; 2], blocks: &[[u8; 16]]) -> [u8; 16] {
-        use std::arch::x86_64::*;
+const CHAINS: usize = 4;
 
-        use fearless_simd::{prelude::*, u8x16};
+/// Shortens `blocks` to one block with the same remainder, by carry-less multiplication.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "pclmulqdq,ssse3")]
+fn fold(powers: [[u32; 2]; 2], blocks: &[[u8; 16]]) -> [u8; 16] {
+    use std::arch::x86_64::*;
 
-        let powers = _mm_set_epi64x(powers[1].into(), powers[0].into());
-        let mut sum = _mm_setzero_si128();
-        for block in blocks {
-            let block = u8x16::load_array_ref(avx512, block).reverse().into();
-            let low = _mm_clmulepi64_si128::<0x00>(sum, powers);
-            let high = _mm_clmulepi64_si128::<0x11>(sum, powers);
-            sum = _mm_xor_si128(_mm_xor_si128(low, block), high);
+    use bytemuck::cast;
+
+    let [near, far] = powers.map(|[low, high]| _mm_set_epi64x(high.into(), low.into()));
+    let backwards = _mm_set_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    let load = |block: &[u8; 16]| _mm_shuffle_epi8(cast(*block), backwards);
+    let append = |sum, powers, block| {
+        let low = _mm_clmulepi64_si128::<0x00>(sum, powers);
+        let high = _mm_clmulepi64_si128::<0x11>(sum, powers);
+        _mm_xor_si128(_mm_xor_si128(low, block), high)
+    };
+    let (groups, rest) = blocks.as_chunks::<CHAINS>();
+    let mut sums = [_mm_setzero_si128(); CHAINS];
+    for group in groups {
+        for chain in 0..CHAINS {
+            sums[chain] = append(sums[chain], far, load(&group[chain]));
         }
-        u8x16::simd_from(avx512, sum).reverse().to_array()
     }
-);
+    let mut sum = sums[0];
+    for &next in &sums[1..] {
+        sum = append(sum, near, next);
+    }
+    for block in rest {
+        sum = append(sum, near, load(block));
+    }
+    cast(_mm_shuffle_epi8(sum, backwards))
+}
 
 #[cfg(test)]
 mod tests {
