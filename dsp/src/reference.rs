@@ -6,17 +6,9 @@ use crate::{Complex32, SimdLevel, gold};
 /// Writes r(`first`), r(`first` + 1), … of the QPSK sequence behind CRS, downlink DMRS and CSI-RS
 /// (TS 36.211 §6.10.1.1, §6.10.3.1, §6.10.5.1). It has at most 1320 elements.
 pub fn downlink(level: SimdLevel, c_init: u32, first: usize, values: &mut [Complex32]) {
-    let mut sequence = [0; 331];
-    let (start, end) = (first / 4, (first + values.len()).div_ceil(4));
-    gold::fill(level, c_init, &mut sequence[..end]);
-    // The sequence is QPSK of c(2m) and c(2m + 1), once c(2 · first) leads a byte.
-    if !first.is_multiple_of(4) {
-        for index in start..end {
-            let pair = u16::from_be_bytes([sequence[index], sequence[index + 1]]);
-            sequence[index] = (pair >> (8 - 2 * (first % 4))) as u8;
-        }
-    }
-    modulate(level, Modulation::Qpsk, &sequence[start..], values);
+    let sequence = &mut [0; 330][..values.len().div_ceil(4)];
+    gold::scramble_from(level, c_init, 2 * first, sequence);
+    modulate(level, Modulation::Qpsk, sequence, values);
 }
 
 #[cfg(test)]
