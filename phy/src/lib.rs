@@ -11,6 +11,7 @@ pub mod simulation;
 pub mod station;
 pub mod time;
 pub mod uplink;
+pub mod workload;
 
 mod carrier;
 mod grid;

@@ -7,6 +7,7 @@ mod listener;
 mod persistent;
 mod search;
 mod structure;
+mod synchronised;
 
 use arrayvec::ArrayVec;
 use stti_dsp::{Complex32, SimdLevel};

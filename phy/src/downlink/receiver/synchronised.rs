@@ -1,0 +1,24 @@
+//! The receiver without its synchroniser, for a grid that is known to be on time and in tune.
+
+use super::decoder::CellDecoder;
+use super::{Locked, Observer, Receiver};
+use crate::config::CellConfig;
+use crate::grid::Grid;
+use crate::sync::Timing;
+use crate::time::Subframe;
+
+impl Receiver {
+    /// Takes a symbol of `cell`, up to which `grid` holds the subframe.
+    pub fn take_symbol(
+        &mut self,
+        cell: &CellConfig,
+        (subframe, symbol): (Subframe, usize),
+        grid: &Grid,
+        observer: &mut dyn Observer,
+    ) {
+        let Locked { level, antennas, brief, decoder } = &mut self.locked;
+        let fresh = || Box::new(CellDecoder::new(*level, &cell.carrier, *antennas, brief));
+        let decoder = decoder.get_or_insert_with(fresh);
+        decoder.take_symbol(subframe, symbol, grid, &Timing::NOMINAL, observer);
+    }
+}
