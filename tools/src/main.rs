@@ -1,7 +1,9 @@
 //! The `stti` command: arguments, scenario files and reports around the `stti-phy` stations.
 
+mod bench;
 mod capture;
 mod conformance;
+mod deadline;
 mod decode;
 mod device;
 mod drops;
@@ -52,6 +54,7 @@ enum Command {
     Merge(sim::merge::Arguments),
     Plot(sim::plot::Arguments),
     Conformance(conformance::Arguments),
+    Bench(bench::Arguments),
     Enb(trial::EnbArguments),
     Ue(trial::Arguments),
     Record(streams::record::Arguments),
@@ -85,6 +88,7 @@ fn run(arguments: &Arguments, output: &mut Output) -> Result<Verdict> {
         Command::Merge(arguments) => sim::merge::run(arguments, output),
         Command::Plot(arguments) => sim::plot::run(arguments, output),
         Command::Conformance(arguments) => conformance::run(level, arguments, output),
+        Command::Bench(arguments) => bench::run(level, arguments, output),
         Command::Enb(arguments) => trial::run_enb(level, arguments, output),
         Command::Ue(arguments) => trial::run_ue(level, arguments, output),
         Command::Record(arguments) => streams::record::run(level, arguments, output),

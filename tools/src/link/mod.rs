@@ -11,6 +11,7 @@ mod record;
 mod report;
 mod retimed;
 mod simulation;
+mod stopwatch;
 mod trace;
 
 use std::path::PathBuf;
@@ -27,6 +28,7 @@ use self::losses::Losses;
 use self::record::Recorder;
 use self::report::Run;
 use self::simulation::Simulation;
+pub use self::stopwatch::{Pace, SNR_DB, pace};
 use self::trace::Trace;
 use crate::journal::Journal;
 use crate::output::{self, Output};

@@ -4,6 +4,7 @@
 mod common;
 
 mod adaptation;
+mod bench;
 mod conformance;
 mod link;
 mod procedures;

@@ -11,9 +11,10 @@ use stti_dsp::SimdLevel;
 use stti_radio::device::{Counts, Pace, Settings, describe};
 use stti_radio::{Processor, live};
 
-use self::timelines::{LONGEST, PROCESSING_US, TIMING_ADVANCE_US};
+use self::timelines::{LONGEST, PROCESSING_US};
 use self::trials::{DELAY_TRIALS, Findings, LONGEST_TURNAROUND_S, Prober, REACH};
 use super::{HELD, Job};
+use crate::deadline::TIMING_ADVANCE_US;
 use crate::device;
 use crate::output::{Output, rounded};
 use crate::{Verdict, quantity};

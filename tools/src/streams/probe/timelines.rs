@@ -2,25 +2,17 @@
 
 use serde::Serialize;
 use stti_phy::station::Enb;
+use stti_phy::time::TtiLength::Subslot;
 
+use crate::deadline::{TIMING_ADVANCE_US, window_us};
 use crate::output::rounded;
 
 /// For decoding a subslot and encoding the answer. Our choice; see `ue_turnaround_us` of `stti link`.
 pub const PROCESSING_US: f64 = 150.0;
-/// The largest timing advance at n+4, enough for 10 km (TS 36.211 Table 8.1-1).
-pub const TIMING_ADVANCE_US: f64 = 2048.0 / 30.72;
 /// The largest K of `ue.processing`.
 pub const LONGEST: usize = 240;
 const LONGEST_LEAD: usize = Enb::MAX_LEAD as usize;
 const STANDARD: [usize; 3] = [4, 6, 8];
-/// The symbols of each subslot (TS 36.211 Table 4.1-1). The downlink's other pattern ends none later.
-const SYMBOLS: [usize; 6] = [3, 2, 2, 2, 2, 3];
-
-/// From the end of subslot n to the start of n + `delay`, for the worst n.
-fn window_us(delay: usize) -> f64 {
-    let between = |n: usize| SYMBOLS.iter().cycle().skip(n + 1).take(delay - 1).sum::<usize>();
-    (0..SYMBOLS.len()).map(between).min().unwrap_or(0) as f64 * 1e3 / 14.0
-}
 
 /// The `timeline` event.
 #[derive(Serialize)]
@@ -35,7 +27,7 @@ pub struct Timeline {
 
 impl Timeline {
     fn new(delay: usize, turnaround_us: f64) -> Self {
-        let window_us = window_us(delay);
+        let window_us = window_us(Subslot, delay);
         let available_us = window_us - PROCESSING_US - TIMING_ADVANCE_US;
         Self {
             processing: format!("n+{delay}"),
@@ -60,8 +52,9 @@ pub fn judge(turnaround_us: f64) -> Vec<Timeline> {
 /// The `--lead` that gives a base station's radio `needed_us`. Beyond the longest, the UEs' timeline
 /// sets the lead.
 pub fn lead_ms(needed_us: f64) -> f64 {
-    let subslots = (1..LONGEST_LEAD).find(|&lead| window_us(lead) >= needed_us + PROCESSING_US);
-    rounded(subslots.unwrap_or(LONGEST_LEAD) as f64 / SYMBOLS.len() as f64, 2)
+    let subslots =
+        (1..LONGEST_LEAD).find(|&lead| window_us(Subslot, lead) >= needed_us + PROCESSING_US);
+    rounded(subslots.unwrap_or(LONGEST_LEAD) as f64 / Subslot.per_subframe() as f64, 2)
 }
 
 #[cfg(test)]
