@@ -3,23 +3,27 @@
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 
-use crate::lanes::Lanes;
 use crate::{Complex32, SimdLevel};
 
 /// Multiplies `values` by `gain`.
-pub(crate) fn scale(level: SimdLevel, gain: f32, values: &mut [Complex32]) {
+pub fn scale(level: SimdLevel, gain: f32, values: &mut [Complex32]) {
+    scale_real(level, gain, bytemuck::cast_slice_mut(values));
+}
+
+/// The same for real `values`.
+pub fn scale_real(level: SimdLevel, gain: f32, values: &mut [f32]) {
     select!(level, plain(gain, values), simd => lanes(simd, gain, values));
 }
 
-fn plain(gain: f32, values: &mut [Complex32]) {
+fn plain(gain: f32, values: &mut [f32]) {
     values.iter_mut().for_each(|value| *value *= gain);
 }
 
 #[simd]
-fn lanes<S: Simd>(simd: S, gain: f32, values: &mut [Complex32]) {
-    let mut blocks = values.chunks_exact_mut(Lanes::<S>::LEN);
+fn lanes<S: Simd>(simd: S, gain: f32, values: &mut [f32]) {
+    let mut blocks = values.chunks_exact_mut(S::f32s::LEN);
     for block in &mut blocks {
-        Lanes::load(simd, block).scale(gain).store(block);
+        (S::f32s::from_slice(simd, block) * gain).store_slice(block);
     }
     plain(gain, blocks.into_remainder());
 }
@@ -53,7 +57,7 @@ pub(crate) mod tests {
             for length in 0..20 {
                 let (mut found, mut expected) = (noise(1, length), noise(1, length));
                 scale(level, 0.3, &mut found);
-                plain(0.3, &mut expected);
+                scale(SimdLevel::SCALAR, 0.3, &mut expected);
                 assert_eq!(found, expected);
             }
         }

@@ -14,7 +14,6 @@
 mod simd;
 
 mod fft;
-mod gain;
 mod lanes;
 mod planes;
 mod soft;
@@ -32,6 +31,7 @@ pub mod equalizer;
 pub mod estimation;
 pub mod excision;
 pub mod fading;
+pub mod gain;
 pub mod gold;
 pub mod mapping;
 pub mod mimo;

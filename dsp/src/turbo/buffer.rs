@@ -32,6 +32,11 @@ impl SoftBuffer {
         self.block = None;
     }
 
+    /// Whether nothing has been received since it was cleared.
+    pub fn is_empty(&self) -> bool {
+        self.block.is_none()
+    }
+
     /// Adds a transmission of any length and of a redundancy version from 0 to 3, saturating. What
     /// the buffer holds of a block with another size or number of filler bits is dropped first.
     pub fn combine(

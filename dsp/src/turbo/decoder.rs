@@ -40,6 +40,7 @@ pub(super) struct Borders {
 #[derive(Clone, Debug)]
 pub struct Decoder {
     level: SimdLevel,
+    half_iterations: usize,
     work: Box<Work>,
 }
 
@@ -75,7 +76,12 @@ impl Decoder {
             betas: Plane::new(STATES),
             decisions: [0; _],
         };
-        Self { level, work: Box::new(work) }
+        Self { level, half_iterations: 0, work: Box::new(work) }
+    }
+
+    /// How many constituent decoders the last [`Self::decode`] ran.
+    pub fn half_iterations(&self) -> usize {
+        self.half_iterations
     }
 
     /// Runs up to `iterations` full iterations on the block in `buffer`, and returns its K bits as
@@ -90,6 +96,7 @@ impl Decoder {
         iterations: usize,
         check: Option<Crc>,
     ) -> Option<&[u8]> {
+        self.half_iterations = 0;
         let (block, soft) = buffer.contents()?;
         let (level, work, bits) = (self.level, &mut *self.work, block.size.bits());
         work.windows.resize(block.size);
@@ -99,6 +106,7 @@ impl Decoder {
         let sweeps = sweeps(bits, buffer.received(), work.windows.rows);
         let halves = iterations.saturating_mul(2);
         for half in 0..halves {
+            self.half_iterations += 1;
             select!(level, work.iterate_plain(&block, half % 2, sweeps), simd => {
                 iterate_lanes(simd, work, half % 2, sweeps)
             });

@@ -106,7 +106,8 @@ impl UeSettings {
             |own: &String| self.dl_tti.as_ref().is_some_and(|it| it.eq_ignore_ascii_case(own));
         let same_length = own.dl_tti.as_ref().is_none_or(is_same);
         let mut all = inherited! { own, self;
-            inherit if true => rnti, dl_tti, rx_antennas, dl_mcs, ul_mcs, distance_m, gain_db,
+            inherit if true => rnti, dl_tti, rx_antennas, dl_mcs, ul_mcs, turbo_iterations, iteration_budget,
+                distance_m, gain_db,
                 error_target, preamble, category, p_a, semi_static_cfi, semi_static_cfi_mbsfn, capabilities,
                 variants;
             inherit_list if true => csi_rs, zp_csi_rs;

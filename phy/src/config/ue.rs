@@ -40,6 +40,8 @@ pub(crate) struct UeSettings {
     pub(super) rx_antennas: Option<i64>,
     pub(super) dl_mcs: Option<i64>,
     pub(super) ul_mcs: Option<i64>,
+    pub(super) turbo_iterations: Option<i64>,
+    pub(super) iteration_budget: Option<i64>,
     pub(super) distance_m: Option<f64>,
     pub(super) gain_db: Option<f64>,
     pub(super) preamble: Option<i64>,

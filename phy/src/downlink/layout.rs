@@ -59,6 +59,13 @@ impl SubframeLayout {
         Self { phich_factor: phich::factor(tdd, self.subframe), ..self }
     }
 
+    /// The TTI of `length` that `symbol` belongs to, the PDCCH's symbols included.
+    pub fn tti_with(&self, symbol: usize, length: TtiLength) -> Option<Tti> {
+        let mut ttis =
+            (0..length.per_subframe()).map(|index| Tti::new(self.subframe, length, index));
+        ttis.find(|&tti| symbol < self.symbols(tti).end)
+    }
+
     /// The TTI of `length` whose last downlink symbol is `symbol`, if there is one.
     pub fn tti_ending_with(&self, symbol: usize, length: TtiLength) -> Option<Tti> {
         let mut ttis =

@@ -43,71 +43,150 @@ impl SoftBuffer {
     }
 }
 
+/// How hard a decoder tries, in full turbo iterations. It bounds the time to an answer without a clock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Effort {
+    pub per_code_block: usize,
+    pub budget: Budget,
+}
+
+/// The iterations that all code blocks of one transmission share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Budget {
+    Unlimited,
+    /// Half of what the code blocks could take, but enough for two hard ones. Blocks that decode at
+    /// all seldom need more, since few of their code blocks are hard.
+    Half,
+    Iterations(usize),
+}
+
+impl Effort {
+    pub const FULL: Self = Self { per_code_block: 8, budget: Budget::Unlimited };
+
+    fn half_iterations(self, code_blocks: usize) -> usize {
+        match self.budget {
+            Budget::Unlimited => usize::MAX,
+            Budget::Half => self.per_code_block * code_blocks.max(4),
+            Budget::Iterations(iterations) => 2 * iterations,
+        }
+    }
+}
+
 /// The inverse of [`super::Encoder`]. One decoder serves any number of HARQ processes.
 #[derive(Clone, Debug)]
 pub(crate) struct Decoder {
-    /// The most turbo iterations spent on one code block.
-    pub iterations: usize,
     level: SimdLevel,
     turbo: turbo::Decoder,
+    /// A first transmission is tried here, in cache, and goes to its process only if it fails.
+    fresh: turbo::SoftBuffer,
     payload: Box<[u8]>,
 }
 
-impl Decoder {
-    const DEFAULT_ITERATIONS: usize = 8;
+/// How far one transmission has been decoded.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Progress {
+    codeword: Codeword,
+    segmentation: Segmentation,
+    /// The first code block that has not been taken in.
+    next: usize,
+    iterations: usize,
+    half_iterations_left: usize,
+}
 
+impl Decoder {
     pub fn new(level: SimdLevel, max_block_bits: usize) -> Self {
         Self {
-            iterations: Self::DEFAULT_ITERATIONS,
             level,
             turbo: turbo::Decoder::new(level),
+            fresh: turbo::SoftBuffer::new(BlockSize::MAX),
             payload: vec![0; max_block_bits / 8].into(),
         }
     }
 
     /// Adds the first G of the descrambled bits `soft` to `buffer`, and returns the payload if all
-    /// CRCs hold. A buffer that holds a block of another size is cleared first; one whose block has
-    /// passed returns that again. A block too large for the decoder or the buffer fails.
-    ///
-    /// One failed code block settles the answer, so those after it are only combined.
+    /// CRCs hold. A buffer whose block has passed returns that again.
     pub fn decode(
         &mut self,
         codeword: &Codeword,
         soft: &[Soft],
         buffer: &mut SoftBuffer,
     ) -> Option<&[u8]> {
+        let mut progress = self.begin(codeword, Effort::FULL, buffer)?;
+        self.advance(&mut progress, &soft[..codeword.coded_bits], buffer)
+    }
+
+    /// Starts on a transmission. A buffer that holds a block of another size is cleared. A block too
+    /// large for the decoder or the buffer fails at once.
+    pub fn begin(
+        &self,
+        codeword: &Codeword,
+        effort: Effort,
+        buffer: &mut SoftBuffer,
+    ) -> Option<Progress> {
         assert!(codeword.block_bits.is_multiple_of(8));
-        let length = codeword.block_bits / 8;
-        let payload = self.payload.get_mut(..length)?;
-        let transport_block = buffer.transport_block.get_mut(..length + CRC_BYTES)?;
+        let room = self.payload.len().min(buffer.transport_block.len() - CRC_BYTES);
+        (codeword.block_bits / 8 <= room).then_some(())?;
         let segmentation = Segmentation::new(codeword.block_bits);
         if buffer.block_bits.replace(codeword.block_bits) != Some(codeword.block_bits) {
             buffer.code_blocks[..segmentation.count].iter_mut().for_each(turbo::SoftBuffer::clear);
             buffer.passed = 0;
         }
+        Some(Progress {
+            codeword: *codeword,
+            segmentation,
+            next: buffer.passed,
+            iterations: effort.per_code_block,
+            half_iterations_left: effort.half_iterations(segmentation.count),
+        })
+    }
 
+    /// Takes in each code block that `soft`, the transmission's bits so far, has completed. With all
+    /// G bits it answers as [`Self::decode`] does.
+    ///
+    /// One failed code block settles the answer, so those after it are only combined.
+    pub fn advance(
+        &mut self,
+        progress: &mut Progress,
+        soft: &[Soft],
+        buffer: &mut SoftBuffer,
+    ) -> Option<&[u8]> {
+        let Progress { codeword, segmentation, next, .. } = *progress;
         let crc = if segmentation.count == 1 { Crc::Crc24A } else { Crc::Crc24B };
-        let segments = zip(segmentation.segments(codeword), &mut buffer.code_blocks);
-        for (r, (Segment { block, bytes, coded }, sums)) in segments.enumerate().skip(buffer.passed)
-        {
-            sums.combine(self.level, &block, codeword.redundancy_version, &soft[coded]);
-            if r == buffer.passed
-                && let Some(decoded) = self.turbo.decode(sums, self.iterations, Some(crc))
-            {
-                let decoded = &decoded[block.filler_bits / 8..][..bytes.len()];
-                transport_block[bytes].copy_from_slice(decoded);
-                buffer.passed += 1;
+        let segments = zip(segmentation.segments(&codeword), &mut buffer.code_blocks);
+        for (r, (Segment { block, bytes, coded }, sums)) in segments.enumerate().skip(next) {
+            let (soft, version) = (soft.get(coded)?, codeword.redundancy_version);
+            progress.next += 1;
+            let iterations = progress.iterations.min(progress.half_iterations_left / 2);
+            if r > buffer.passed || iterations == 0 {
+                sums.combine(self.level, &block, version, soft);
+                continue;
             }
+            self.fresh.clear();
+            let is_first = sums.is_empty();
+            let tried = if is_first { &mut self.fresh } else { &mut *sums };
+            tried.combine(self.level, &block, version, soft);
+            match self.turbo.decode(tried, iterations, Some(crc)) {
+                Some(decoded) => {
+                    let decoded = &decoded[block.filler_bits / 8..][..bytes.len()];
+                    buffer.transport_block[bytes].copy_from_slice(decoded);
+                    buffer.passed += 1;
+                }
+                None if is_first => sums.combine(self.level, &block, version, soft),
+                None => {}
+            }
+            progress.half_iterations_left -= self.turbo.half_iterations();
         }
-        if buffer.passed < segmentation.count {
+        if buffer.passed < segmentation.count || soft.len() < codeword.coded_bits {
             return None;
         }
-        if Crc::Crc24A.checksum(self.level, transport_block, 8 * transport_block.len()) != 0 {
+        let length = codeword.block_bits / 8;
+        if Crc::Crc24A.checksum(self.level, &buffer.transport_block, 8 * (length + CRC_BYTES)) != 0
+        {
             // A code block passed by chance, or belongs to other data, and nothing tells which.
             buffer.clear();
             return None;
         }
-        payload.copy_from_slice(&transport_block[..length]);
-        Some(payload)
+        self.payload[..length].copy_from_slice(&buffer.transport_block[..length]);
+        Some(&self.payload[..length])
     }
 }

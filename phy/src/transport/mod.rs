@@ -8,6 +8,6 @@ mod tables;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use decoder::{Decoder, SoftBuffer};
+pub(crate) use decoder::{Budget, Decoder, Effort, Progress, SoftBuffer};
 pub(crate) use encoder::Encoder;
 pub(crate) use segment::{Codeword, Segmentation};

@@ -159,3 +159,31 @@ fn shared_channel_vectors_match_and_decode() {
         assert!(decoded == Some(sent), "{level} {block_bits}");
     }
 }
+
+#[test]
+fn code_blocks_are_decoded_as_their_bits_arrive() {
+    let (codeword, sent) = (codeword(24_496, 30_006, 0), payload(1, 24_496));
+    let soft = transmit(&codeword, &sent);
+    let (mut decoder, mut buffer) = receiver();
+    let mut progress = decoder.begin(&codeword, Effort::FULL, &mut buffer).unwrap();
+    // The decoder is done with the bits of a code block once they are complete.
+    let mut heard = soft.clone();
+    for end in [0, 100, 13_000, 13_000, 30_005] {
+        assert_eq!(decoder.advance(&mut progress, &heard[..end], &mut buffer), None);
+        heard[..end.saturating_sub(6100)].fill(0);
+    }
+    assert_eq!(decoder.advance(&mut progress, &heard, &mut buffer), Some(&sent[..]));
+}
+
+#[test]
+fn a_spent_budget_fails_the_block_and_keeps_what_has_passed() {
+    let (codeword, sent) = (codeword(24_496, 60_000, 0), payload(1, 24_496));
+    let (soft, silence) = (transmit(&codeword, &sent), vec![0; codeword.coded_bits]);
+    let (mut decoder, mut buffer) = receiver();
+    // Each of the five code blocks takes half an iteration, and is begun only with a whole one left.
+    let effort = Effort { budget: Budget::Iterations(2), ..Effort::FULL };
+    for (soft, expected) in [(&soft, None), (&silence, Some(&sent[..]))] {
+        let mut progress = decoder.begin(&codeword, effort, &mut buffer).unwrap();
+        assert_eq!(decoder.advance(&mut progress, soft, &mut buffer), expected);
+    }
+}

@@ -15,6 +15,7 @@ use crate::procedure::HARQ_PROCESSES;
 use crate::procedure::persistent::Sps;
 use crate::time::{TddPattern, Tti, TtiLength};
 use crate::transport::size::{self, TbsIndex};
+use crate::transport::{Budget, Effort};
 use crate::variants::Variants;
 
 /// What both ends know of one UE's downlink.
@@ -30,6 +31,8 @@ pub(crate) struct UeDownlink {
     pub alternative_rows: Vec<TbsIndex>,
     /// The scheduler's limit.
     pub highest_mcs: usize,
+    /// What its decoder spends on a block of its own TTI length.
+    pub effort: Effort,
     pub p_a_db: f32,
     /// What the 1 ms formats depend on.
     pub formats: FormatOptions,
@@ -71,6 +74,7 @@ impl UeDownlink {
             legacy_mcs_table: McsTable::Qam64,
             alternative_rows: Vec::new(),
             highest_mcs: McsTable::Qam64.highest(),
+            effort: Effort::FULL,
             p_a_db: 0.0,
             formats,
             short_modes: Default::default(),
@@ -126,6 +130,18 @@ impl UeDownlink {
             _ => 1,
         };
         self.short_modes.iter().flatten().map(layers).max().unwrap_or(1)
+    }
+
+    /// Whether any of its channels has a DMRS.
+    pub fn has_dmrs(&self) -> bool {
+        self.short_modes.iter().flatten().any(ShortMode::has_dmrs)
+            || self.sets.iter().any(|set| set.dmrs)
+    }
+
+    /// A block in a longer TTI than its own has time to spare, and so no budget.
+    pub fn effort_in(&self, length: TtiLength) -> Effort {
+        let budget = if length == self.tti_length { self.effort.budget } else { Budget::Unlimited };
+        Effort { budget, ..self.effort }
     }
 
     /// Whether its 1 ms transmission mode has two transport blocks.

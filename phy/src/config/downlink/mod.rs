@@ -26,6 +26,7 @@ use crate::downlink::pdsch::{McsTable, P_A_DB};
 use crate::downlink::scheme::PortTable;
 use crate::time::TtiLength;
 use crate::transport::size::TbsIndex;
+use crate::transport::{Budget, Effort};
 use crate::variants;
 
 /// What the uplink's configuration adds to the DCI formats.
@@ -80,6 +81,7 @@ impl UeSettings {
                 .map(row)
                 .collect::<Checked<_>>()?,
             highest_mcs: highest_mcs.min(mcs_table.highest()),
+            effort: self.effort(key, tti_length)?,
             p_a_db: p_a_db as f32,
             soft_bits: SOFT_BITS[key.at("category").range(self.category.unwrap_or(5), 1..=5)? - 1],
             csi_rs: csi_rs::check(key, &self.csi_rs, &self.zp_csi_rs, cell)?,
@@ -95,6 +97,18 @@ impl UeSettings {
             self.dmrs_options(key, cell, mode, false)?;
         }
         Ok(ue)
+    }
+
+    fn effort(&self, key: &Key, length: TtiLength) -> Checked<Effort> {
+        let usual = Effort::FULL.per_code_block as i64;
+        let per_code_block =
+            key.at("turbo_iterations").range(self.turbo_iterations.unwrap_or(usual), 1..=32)?;
+        let budget = match self.iteration_budget {
+            Some(given) => Budget::Iterations(key.at("iteration_budget").range(given, 1..=1000)?),
+            None if length == TtiLength::Subslot => Budget::Half,
+            None => Budget::Unlimited,
+        };
+        Ok(Effort { per_code_block, budget })
     }
 
     fn formats(

@@ -194,6 +194,11 @@ impl Pdsch {
             .then_some(Block { buffer_bits: first.buffer_bits, ..block })
     }
 
+    /// The OFDM symbols that it spans.
+    pub fn symbols(&self) -> Range<usize> {
+        self.symbols.clone()
+    }
+
     /// How `block` is coded onto `elements` resource elements (TS 36.212 §5.1.4.1.2).
     pub fn codeword(&self, block: Block, elements: usize) -> Codeword {
         Codeword {

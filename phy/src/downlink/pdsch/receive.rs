@@ -1,12 +1,14 @@
 //! From the resource grid to a codeword's soft bits.
 
+use std::ops::Range;
+
 use stti_dsp::{Complex32, SimdLevel, Soft, gold};
 
 use super::power::EnergyMeter;
 use super::{Block, Gains, Pdsch};
 use crate::Carrier;
 use crate::downlink::Impossible;
-use crate::downlink::elements::{self, ElementMap};
+use crate::downlink::elements::{self, ElementMap, Segment};
 use crate::downlink::equaliser::{Equaliser, Observation};
 use crate::transport::Codeword;
 
@@ -15,29 +17,55 @@ pub(crate) struct PdschReceiver {
     map: ElementMap,
     /// What has been taken out of the equaliser's symbols so far.
     divided: Gains,
+    /// How many elements of `map` have been equalised.
+    equalised: usize,
     soft: Box<[Soft]>,
 }
 
 impl PdschReceiver {
     pub fn new(level: SimdLevel, carrier: &Carrier) -> Self {
         let soft = vec![0; 10 * elements::max_symbols(carrier.bandwidth.subcarriers())].into();
-        Self { level, map: ElementMap::new(), divided: Gains::UNIT, soft }
+        Self { level, map: ElementMap::new(), divided: Gains::UNIT, equalised: 0, soft }
     }
 
-    /// Leaves the symbols of `pdsch` in `equaliser`, for the other methods.
+    /// Starts on `pdsch`, and returns how `block` is coded on it.
+    pub fn begin(&mut self, pdsch: &Pdsch, block: Block) -> Result<Codeword, Impossible> {
+        if !pdsch.cut_bundles().is_empty() {
+            return Err(Impossible::DmrsCut);
+        }
+        pdsch.map(&mut self.map)?;
+        (self.divided, self.equalised) = (Gains::UNIT, 0);
+        Ok(pdsch.codeword(block, self.map.len()))
+    }
+
+    /// Goes on through the OFDM symbols before `end`, and returns all soft bits so far. Nothing else
+    /// may use `equaliser` between the calls.
+    pub fn advance(
+        &mut self,
+        (pdsch, block, gains): (&Pdsch, Block, Gains),
+        end: usize,
+        observation: &mut Observation<'_>,
+        equaliser: &mut Equaliser,
+    ) -> &[Soft] {
+        let (first, sent) = (self.equalised, (&self.map, &pdsch.scheme));
+        self.equalised = equaliser.equalise_part(observation, sent, first, end);
+        self.take_soft_bits((pdsch, block, gains), first, equaliser)
+    }
+
+    /// Whether all its elements have been equalised.
+    pub fn is_complete(&self) -> bool {
+        self.equalised == self.map.len()
+    }
+
+    /// After [`Self::begin`], leaves all symbols of `pdsch` in `equaliser`, for the methods below.
     pub fn equalise(
         &mut self,
         pdsch: &Pdsch,
         observation: &mut Observation<'_>,
         equaliser: &mut Equaliser,
-    ) -> Result<(), Impossible> {
-        if !pdsch.cut_bundles().is_empty() {
-            return Err(Impossible::DmrsCut);
-        }
-        pdsch.map(&mut self.map)?;
+    ) {
         equaliser.equalise(observation, &self.map, &pdsch.scheme);
-        self.divided = Gains::UNIT;
-        Ok(())
+        self.equalised = self.map.len();
     }
 
     /// The symbols of the last PDSCH, as long as `equaliser` has done nothing since.
@@ -63,17 +91,29 @@ impl PdschReceiver {
         gains: Gains,
         equaliser: &mut Equaliser,
     ) -> (Codeword, &[Soft]) {
-        for segment in self.map.segments() {
-            let gain = |gains: Gains| gains.in_symbol(&pdsch.layout, segment.symbol);
-            let symbols =
-                segment.elements.start * block.layers..segment.elements.end * block.layers;
-            equaliser.divide(symbols, gain(gains) / gain(self.divided));
-        }
+        let length = self.take_soft_bits((pdsch, block, gains), 0, equaliser).len();
         self.divided = gains;
-        let codeword = pdsch.codeword(block, self.map.len());
-        let soft = &mut self.soft[..codeword.coded_bits];
-        equaliser.demodulate(block.modulation, soft);
-        gold::descramble(self.level, pdsch.seed(), soft);
-        (codeword, soft)
+        (pdsch.codeword(block, self.map.len()), &self.soft[..length])
+    }
+
+    /// Demodulates what has been equalised from element `first` on.
+    fn take_soft_bits(
+        &mut self,
+        (pdsch, block, gains): (&Pdsch, Block, Gains),
+        first: usize,
+        equaliser: &mut Equaliser,
+    ) -> &[Soft] {
+        let (layers, bits) = (block.layers, block.layers * block.modulation.bits());
+        let is_new = |segment: &Segment| (first..self.equalised).contains(&segment.elements.start);
+        for Segment { symbol, elements: Range { start, end }, .. } in
+            self.map.segments().filter(is_new)
+        {
+            let gain = |gains: Gains| gains.in_symbol(&pdsch.layout, symbol);
+            equaliser.divide(start * layers..end * layers, gain(gains) / gain(self.divided));
+            let soft = &mut self.soft[start * bits..end * bits];
+            equaliser.demodulate_from(start * layers, block.modulation, soft);
+            gold::descramble_from(self.level, pdsch.seed(), start * bits, soft);
+        }
+        &self.soft[..self.equalised * bits]
     }
 }

@@ -15,8 +15,8 @@ use crate::downlink::layout::SubframeLayout;
 use crate::downlink::pdsch::{self, Block, Bundle, Gains, Pdsch, PdschReceiver};
 use crate::downlink::scheme::Scheme;
 use crate::procedure::Persistent;
-use crate::time::{Tti, TtiLength};
-use crate::transport::{Decoder, SoftBuffer};
+use crate::time::{SUBFRAME_SYMBOLS, Tti, TtiLength};
+use crate::transport::{Budget, Decoder, Effort, Progress, SoftBuffer};
 
 /// In place of the new-data indicator, for a semi-persistent block. Any assignment for the C-RNTI then
 /// counts as toggled (§5.3.1).
@@ -30,11 +30,20 @@ struct Reading {
     gains: Gains,
 }
 
+/// A transmission that is being added to its process.
+struct Underway {
+    reading: Reading,
+    progress: Progress,
+    /// The first OFDM symbol that has not been looked at.
+    next_symbol: usize,
+}
+
 pub(super) struct BlockReceiver {
     pub pdsch: PdschReceiver,
     decoder: Decoder,
     /// For trying a transmission alone. A live UE has none.
     scratch: Option<SoftBuffer>,
+    underway: Option<Underway>,
 }
 
 impl BlockReceiver {
@@ -48,12 +57,14 @@ impl BlockReceiver {
             pdsch: PdschReceiver::new(level, carrier),
             decoder: Decoder::new(level, max_block_bits),
             scratch: recording.then(|| SoftBuffer::new(max_block_bits)),
+            underway: None,
         }
     }
 
-    /// Decodes the data of one assignment. `layouts` are the shapes that the subframe may have, the
-    /// likeliest first; with the result comes the downlink length of the one that decoded.
-    pub fn receive(
+    /// Starts on the data of one assignment, which [`Self::advance`] then decodes. `layouts` are the
+    /// shapes that the subframe may have, the likeliest first. If the block of a recording decodes
+    /// alone, the result has the downlink length with which it did.
+    pub fn begin(
         &mut self,
         listener: &mut Listener,
         &Task { ref message, persistent, process }: &Task,
@@ -61,6 +72,7 @@ impl BlockReceiver {
         observation: &mut Observation<'_>,
         equaliser: &mut Equaliser,
     ) -> Result<(Reception, Option<usize>), Impossible> {
+        self.underway = None;
         let Listener { ue, processes, gains: known_gains, last_dmrs, last_short, .. } = listener;
         let (dci, subframe) = (&message.dci, message.tti.subframe());
         let sib1_version = pdsch::sib1_version(subframe).filter(|_| message.rnti == SI_RNTI);
@@ -115,6 +127,7 @@ impl BlockReceiver {
         };
         let first = first_of(process, reading.block.bits);
         reading.block.buffer_bits = first.unwrap_or(reading.block).buffer_bits;
+        let effort = self.effort(ue.as_ref(), message.tti);
         let doubtful = one_millisecond || first.is_some();
         let mut alone = None;
         if self.scratch.is_some() && doubtful {
@@ -123,7 +136,7 @@ impl BlockReceiver {
                 let earlier = &mut process.payload[..other.block.bits / 8];
                 alone = self.try_alone(
                     &mut other,
-                    (versions, one_millisecond),
+                    (versions, one_millisecond, effort),
                     earlier,
                     observation,
                     equaliser,
@@ -149,7 +162,7 @@ impl BlockReceiver {
                 *known_gains = Some(reading.gains);
             }
         } else if !process.delivered && !skipped {
-            self.combine(&reading, process, observation, equaliser)?;
+            self.open(&reading, effort, process)?;
         }
         let Reading { pdsch, block, .. } = reading;
         let reception = Reception {
@@ -188,27 +201,60 @@ impl BlockReceiver {
         let process = &mut listener.processes[reception.process];
         if let (Ok((pdsch, block)), false) = (sent, process.delivered) {
             let reading = Reading { gains: pdsch.gains, pdsch, block };
-            reception.combined |= self.combine(&reading, process, observation, equaliser).is_ok();
+            reception.combined |= self.open(&reading, self.effort(Some(ue), tti), process).is_ok();
+            self.advance(process, SUBFRAME_SYMBOLS, observation, equaliser);
         }
         listener.unfinished = None;
         listener.conclude(Reception { last_tti: tti, rest, ..reception }, observer);
     }
 
-    /// Adds a transmission to its process, and decodes what that holds.
-    fn combine(
+    /// A recording has no deadline, and so no budget.
+    fn effort(&self, ue: Option<&UeDownlink>, tti: Tti) -> Effort {
+        let effort = ue.map_or(Effort::FULL, |ue| ue.effort_in(tti.length()));
+        if self.scratch.is_some() { Effort { budget: Budget::Unlimited, ..effort } } else { effort }
+    }
+
+    /// Makes ready to add a transmission to its process.
+    fn open(
         &mut self,
-        Reading { pdsch, block, gains }: &Reading,
+        reading: &Reading,
+        effort: Effort,
         process: &mut Process,
+    ) -> Result<(), Impossible> {
+        self.underway = None;
+        let codeword = self.pdsch.begin(&reading.pdsch, reading.block)?;
+        let next_symbol = reading.pdsch.symbols().start;
+        self.underway = self
+            .decoder
+            .begin(&codeword, effort, &mut process.soft)
+            .map(|progress| Underway { reading: reading.clone(), progress, next_symbol });
+        Ok(())
+    }
+
+    /// Takes the transmission that has been begun through the OFDM symbols before `end`. Each goes all
+    /// the way to the decoder before the next, while it is in cache.
+    pub fn advance(
+        &mut self,
+        process: &mut Process,
+        end: usize,
         observation: &mut Observation<'_>,
         equaliser: &mut Equaliser,
-    ) -> Result<(), Impossible> {
-        self.pdsch.equalise(pdsch, observation, equaliser)?;
-        let (codeword, soft) = self.pdsch.demodulate(pdsch, *block, *gains, equaliser);
-        if let Some(payload) = self.decoder.decode(&codeword, soft, &mut process.soft) {
-            process.payload[..payload.len()].copy_from_slice(payload);
-            process.delivered = true;
+    ) {
+        let Some(Underway { reading, progress, next_symbol }) = &mut self.underway else { return };
+        let Reading { pdsch, block, gains } = &*reading;
+        while *next_symbol < end.min(pdsch.symbols().end) {
+            *next_symbol += 1;
+            let soft =
+                self.pdsch.advance((pdsch, *block, *gains), *next_symbol, observation, equaliser);
+            if let Some(payload) = self.decoder.advance(progress, soft, &mut process.soft) {
+                process.payload[..payload.len()].copy_from_slice(payload);
+                process.delivered = true;
+            }
+            // Its last symbols may have no elements.
+            if self.pdsch.is_complete() {
+                *next_symbol = usize::MAX;
+            }
         }
-        Ok(())
     }
 
     /// Tries one transmission by itself, with each redundancy version and, if `guess_power`, with the
@@ -216,19 +262,21 @@ impl BlockReceiver {
     fn try_alone(
         &mut self,
         reading: &mut Reading,
-        (versions, guess_power): (&[usize], bool),
+        (versions, guess_power, effort): (&[usize], bool, Effort),
         payload: &mut [u8],
         observation: &mut Observation<'_>,
         equaliser: &mut Equaliser,
     ) -> Option<Outcome> {
-        let Self { pdsch: receiver, decoder, scratch } = self;
+        let Self { pdsch: receiver, decoder, scratch, .. } = self;
         let scratch = scratch.as_mut()?;
-        receiver.equalise(&reading.pdsch, observation, equaliser).ok()?;
+        receiver.begin(&reading.pdsch, reading.block).ok()?;
+        receiver.equalise(&reading.pdsch, observation, equaliser);
         let mut attempt =
             |receiver: &mut PdschReceiver, equaliser: &mut Equaliser, block, gains| {
                 let (codeword, soft) = receiver.demodulate(&reading.pdsch, block, gains, equaliser);
                 scratch.clear();
-                let decoded = decoder.decode(&codeword, soft, scratch)?;
+                let progress = &mut decoder.begin(&codeword, effort, scratch)?;
+                let decoded = decoder.advance(progress, soft, scratch)?;
                 let outcome = if decoded == payload { Outcome::Same } else { Outcome::Different };
                 payload.copy_from_slice(decoded);
                 Some(outcome)
