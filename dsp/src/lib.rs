@@ -15,6 +15,8 @@ mod simd;
 
 mod fft;
 mod lanes;
+#[cfg(all(test, target_arch = "aarch64"))]
+mod neon;
 mod planes;
 mod soft;
 #[cfg(test)]
