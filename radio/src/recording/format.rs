@@ -149,9 +149,13 @@ fn deal<const N: usize>(
 }
 
 fn zero_non_finite(samples: &mut [Complex32]) -> u64 {
-    // Without an early exit the usual case, that all is well, is checked a vector at a time.
-    let parts: &[f32] = bytemuck::cast_slice(samples);
-    if parts.iter().fold(true, |all, part| all & (part.abs() < f32::INFINITY)) {
+    // A finite sum has only finite terms, so the usual case takes one addition per vector.
+    let (groups, rest) = bytemuck::cast_slice::<_, f32>(samples).as_chunks::<32>();
+    let mut sums = [0.0; 32];
+    for group in groups {
+        zip(&mut sums, group).for_each(|(sum, part)| *sum += part);
+    }
+    if sums.iter().chain(rest).sum::<f32>().is_finite() {
         return 0;
     }
     let mut count = 0;

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Read};
+use std::ops::Range;
 use std::path::Path;
 
 use stti_dsp::Complex32;
@@ -10,7 +11,9 @@ use super::layout::Description;
 use super::{Format, Options};
 use crate::{Block, Error, Notice, Source, StreamInfo};
 
-const BUFFER_BYTES: usize = 1 << 17;
+/// The most that is read at once: worth a system call, and little of a core's cache.
+const READ_BYTES: usize = 1 << 16;
+const PAGE_BYTES: usize = 1 << 12;
 
 /// An open recording. Its first sample has time zero.
 pub struct Reader {
@@ -19,9 +22,11 @@ pub struct Reader {
     swaps_iq: bool,
     info: StreamInfo,
     input: io::Take<Box<dyn Read + Send>>,
-    /// Starts with `buffered` bytes, fewer than a sample has, that the last read left over.
+    /// How many bytes have been taken from it.
+    position: u64,
     buffer: Box<[u8]>,
-    buffered: usize,
+    /// Between reads, fewer bytes than a sample has.
+    unused: Range<usize>,
     next_segment: usize,
     left_in_segment: u64,
     time: i64,
@@ -60,8 +65,9 @@ impl Reader {
             swaps_iq: options.swaps_iq,
             info,
             input: input.take(limit.unwrap_or(u64::MAX)),
-            buffer: vec![0; BUFFER_BYTES].into(),
-            buffered: 0,
+            position: 0,
+            buffer: vec![0; READ_BYTES + PAGE_BYTES].into(),
+            unused: 0..0,
             next_segment: 0,
             left_in_segment: 0,
             time: 0,
@@ -82,11 +88,21 @@ impl Reader {
 
     fn enter_segment(&mut self) -> io::Result<()> {
         let segment = self.description.segments[self.next_segment];
-        io::copy(&mut self.input.by_ref().take(segment.header_bytes), &mut io::sink())?;
+        self.position +=
+            io::copy(&mut self.input.by_ref().take(segment.header_bytes), &mut io::sink())?;
         self.time += segment.lost_samples as i64;
         self.left_in_segment = self.description.segment_length(self.next_segment);
         self.next_segment += 1;
         Ok(())
+    }
+
+    /// Moves the unused bytes so that each byte of the file keeps its place within a page. The
+    /// kernel's copy can be four times slower if the two places differ a little.
+    fn align(&mut self) {
+        let in_file = (self.position - self.unused.len() as u64) as usize;
+        let start = in_file.wrapping_sub(self.buffer.as_ptr().addr()) % PAGE_BYTES;
+        self.buffer.copy_within(self.unused.clone(), start);
+        self.unused = start..start + self.unused.len();
     }
 
     /// Buffers between one and `wanted` samples and returns their number, or zero at the end.
@@ -94,17 +110,21 @@ impl Reader {
         while self.left_in_segment == 0 {
             self.enter_segment()?;
         }
-        let wanted = self.left_in_segment.min(wanted.min(BUFFER_BYTES / sample_bytes) as u64);
-        let room = &mut self.buffer[..wanted as usize * sample_bytes];
-        while self.buffered < sample_bytes && !self.ended {
-            match self.input.read(&mut room[self.buffered..]) {
+        self.align();
+        let wanted = self.left_in_segment.min(wanted.min(READ_BYTES / sample_bytes) as u64);
+        let end = self.unused.start + wanted as usize * sample_bytes;
+        while self.unused.len() < sample_bytes && !self.ended {
+            match self.input.read(&mut self.buffer[self.unused.end..end]) {
                 Ok(0) => self.ended = true,
-                Ok(bytes) => self.buffered += bytes,
+                Ok(bytes) => {
+                    self.unused.end += bytes;
+                    self.position += bytes as u64;
+                }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
             }
         }
-        Ok(self.buffered / sample_bytes)
+        Ok(self.unused.len() / sample_bytes)
     }
 }
 
@@ -131,15 +151,14 @@ impl Source for Reader {
         if length == 0 {
             return Ok(None);
         }
-        let used = length * sample_bytes;
-        self.non_finite += self.format.decode(&self.buffer[..used], channels);
+        let bytes = &self.buffer[self.unused.start..][..length * sample_bytes];
+        self.non_finite += self.format.decode(bytes, channels);
+        self.unused.start += bytes.len();
         if self.swaps_iq {
             for sample in channels.iter_mut().flat_map(|channel| &mut channel[..length]) {
                 *sample = Complex32::new(sample.im, sample.re);
             }
         }
-        self.buffer.copy_within(used..self.buffered, 0);
-        self.buffered -= used;
         self.left_in_segment -= length as u64;
         let time = self.time;
         self.time += length as i64;
@@ -147,7 +166,7 @@ impl Source for Reader {
     }
 
     fn notices(&self) -> Vec<Notice> {
-        let (bytes, samples) = (self.buffered, self.non_finite);
+        let (bytes, samples) = (self.unused.len(), self.non_finite);
         let cut = (self.ended && bytes > 0).then_some(Notice::CutSample { bytes });
         cut.into_iter().chain((samples > 0).then_some(Notice::NonFinite { samples })).collect()
     }
