@@ -2,10 +2,12 @@
 
 use std::fmt::{self, Display};
 use std::io::{self, BufWriter, Stdout, Write};
+use std::iter::zip;
 
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::{Serialize, Serializer};
+use serde_json::ser::Formatter;
 
 pub struct Output {
     json: bool,
@@ -32,7 +34,8 @@ impl Output {
     /// Prints one JSON line, if JSON was asked for.
     pub fn event(&mut self, event: &str, fields: &impl Serialize) {
         if self.json && self.failure.is_none() {
-            let written = serde_json::to_writer(&mut self.writer, &Named { event, fields });
+            let mut json = serde_json::Serializer::with_formatter(&mut self.writer, BytesAsHex);
+            let written = Named { event, fields }.serialize(&mut json);
             self.failure =
                 written.map_err(io::Error::from).and_then(|()| writeln!(self.writer)).err();
         }
@@ -81,23 +84,49 @@ pub fn progress(length: Option<u64>) -> ProgressBar {
     bar.with_style(ProgressStyle::with_template(template).expect("the templates are valid"))
 }
 
-/// Bytes that display and serialise as lower-case hex.
+/// Bytes that display as lower-case hex, which is also how an event shows them.
 pub struct Hex<'a>(pub &'a [u8]);
+
+impl Hex<'_> {
+    /// Hands the digits to `write`, piece by piece.
+    fn spell<E>(&self, mut write: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
+        // Unlike a table, arithmetic is done a vector at a time.
+        let digit = |value: u8| value + if value < 10 { b'0' } else { b'a' - 10 };
+        let mut digits = [[0; 2]; 1024];
+        self.0.chunks(digits.len()).try_for_each(|bytes| {
+            for (pair, byte) in zip(&mut digits, bytes) {
+                *pair = [digit(byte >> 4), digit(byte & 15)];
+            }
+            write(digits[..bytes.len()].as_flattened())
+        })
+    }
+}
 
 impl Display for Hex<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut digits = [0; 512];
-        self.0.chunks(digits.len() / 2).try_for_each(|bytes| {
-            let digits = &mut digits[..2 * bytes.len()];
-            hex::encode_to_slice(bytes, digits).map_err(|_| fmt::Error)?;
-            formatter.write_str(str::from_utf8(digits).map_err(|_| fmt::Error)?)
-        })
+        self.spell(|digits| formatter.write_str(str::from_utf8(digits).map_err(|_| fmt::Error)?))
     }
 }
 
 impl Serialize for Hex<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+        serializer.serialize_bytes(self.0)
+    }
+}
+
+/// Compact JSON with bytes as a hex string. Payloads are most of a replay's output, and as text they
+/// would be searched for characters to escape.
+struct BytesAsHex;
+
+impl Formatter for BytesAsHex {
+    fn write_byte_array<W: ?Sized + Write>(
+        &mut self,
+        writer: &mut W,
+        bytes: &[u8],
+    ) -> io::Result<()> {
+        writer.write_all(b"\"")?;
+        Hex(bytes).spell(|digits| writer.write_all(digits))?;
+        writer.write_all(b"\"")
     }
 }
 
