@@ -30,6 +30,7 @@ impl Synchroniser {
 
     /// Searches now, because no more samples will follow on these.
     pub(super) fn search_rest(&mut self, last: bool, sink: &mut dyn FnMut(SyncEvent<'_>)) {
+        self.brisk = false;
         while let State::Searching(search) = self.state {
             self.search(Search { due: self.history.end(), ..search }, last, sink);
             if matches!(self.state, State::Searching(_)) {
@@ -50,7 +51,9 @@ impl Synchroniser {
         let earliest = search.earliest.max(search.due - self.history.milliseconds(KEPT_MS));
         let end = search.due.min(self.history.end());
         let range = earliest.max(end - stretch).max(self.history.first)..end;
-        self.state = State::Searching(Search { earliest, due: search.due + interval });
+        let brisk = std::mem::take(&mut self.brisk);
+        let due = interval + if brisk { earliest } else { search.due };
+        self.state = State::Searching(Search { earliest, due });
         self.history.release(earliest);
         if range.end - range.start < self.history.milliseconds(1) * 9 / 10 {
             return;
@@ -73,6 +76,12 @@ impl Synchroniser {
             && range.end - range.start <= self.history.milliseconds(11)
         {
             cells.extend(self.surveyor.locate(&self.history, &range, &carrier));
+        }
+
+        let stands_alone =
+            |cell: &Cell| cell.broadcast.is_some_and(|found| Some(found.carrier) == known);
+        if brisk && !matches!(&cells[..], [cell] if stands_alone(cell)) {
+            return;
         }
 
         let trusting = self.lock.is_none() && (last || self.is_listing());

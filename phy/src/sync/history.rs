@@ -49,6 +49,13 @@ impl History {
         }
     }
 
+    /// Like [`Self::release`] under a deadline: it never moves more than a few symbols.
+    pub fn release_quickly(&mut self, position: i64) {
+        if self.end() - position <= 4 * self.fft_size as i64 {
+            self.release(position);
+        }
+    }
+
     /// Allows what lies before `position` to go. It goes once that is worth moving the rest.
     pub fn release(&mut self, position: i64) {
         let count = position.min(self.end()) - self.first;

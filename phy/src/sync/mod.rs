@@ -42,6 +42,10 @@ use tracker::{Tracker, Verdict};
 
 /// The stretch that is surveyed for all its cells before the first lock.
 const LISTING_MS: i64 = 80;
+/// A known cell of at least [`WIDE_PRBS`] is locked to after this stretch already, if it has a MIB
+/// there and no neighbour. Its samples are costly to keep, and few of them show its clock well.
+const BRISK_MS: i64 = 20;
+const WIDE_PRBS: usize = 50;
 /// How far back a new lock can start.
 const KEPT_MS: i64 = 100;
 /// The stretch from which a connected UE measures its timing and frequency.
@@ -106,6 +110,8 @@ pub(crate) struct Synchroniser {
     lists_neighbours: bool,
     /// The first lock needs no search.
     connected: bool,
+    /// The next search is the one after [`BRISK_MS`].
+    brisk: bool,
     history: History,
     surveyor: Surveyor,
     state: State,
@@ -134,25 +140,41 @@ impl Synchroniser {
         assert!(Numerology::new(fft_size, CyclicPrefix::Normal).is_some());
         assert!((1..=MAX_ANTENNAS).contains(&antennas));
         let mut history = History::new(fft_size, antennas);
-        history.reserve(history.milliseconds(KEPT_MS));
-        Self {
+        // Released samples linger until they are half as many as those kept.
+        history.reserve(history.milliseconds(2 * KEPT_MS));
+        let blind = Self {
             level,
-            known: known.map(|cell| (cell.carrier, cell.first_subframe)),
+            known: None,
             lists_neighbours: true,
             connected: false,
+            brisk: false,
             surveyor: Surveyor::new(level, fft_size),
             state: State::Searching(Search { earliest: 0, due: history.milliseconds(LISTING_MS) }),
             history,
             lock: None,
             listing: Listing::default(),
             neighbours: Vec::new(),
+        };
+        match known {
+            Some(cell) => blind.knowing(cell.carrier, cell.first_subframe),
+            None => blind,
         }
+    }
+
+    fn knowing(mut self, carrier: Carrier, first_subframe: Subframe) -> Self {
+        self.known = Some((carrier, first_subframe));
+        self.brisk = visible_prbs(carrier.bandwidth, self.history.fft_size) >= WIDE_PRBS;
+        if self.brisk {
+            let due = self.history.milliseconds(BRISK_MS);
+            self.state = State::Searching(Search { earliest: 0, due });
+        }
+        self
     }
 
     /// For a live UE: locks after 20 ms instead of 80 ms, and only once it has read a MIB.
     #[must_use]
     pub fn without_neighbours(mut self) -> Self {
-        self.lists_neighbours = false;
+        (self.lists_neighbours, self.brisk) = (false, false);
         self.state = self.search_from(0);
         self
     }
@@ -160,7 +182,7 @@ impl Synchroniser {
     /// For a simulated UE that has found the known cell long ago: the stream starts with a frame, to
     /// within some microseconds. The exact timing, frequency and clock are measured and tracked as ever.
     pub fn start_connected(&mut self) {
-        self.connected = true;
+        (self.connected, self.brisk) = (true, false);
         self.state =
             State::Searching(Search { earliest: 0, due: self.history.milliseconds(CONNECTED_MS) });
     }
@@ -253,7 +275,12 @@ impl Synchroniser {
             let verdict = tracker.step(&self.history, sink);
             let (now, seen) = (tracker.timing.start as i64, tracker.last_seen.position as i64);
             let oldest = seen.min(now).max(now - self.history.milliseconds(KEPT_MS));
-            self.history.release(oldest - self.history.fft_size as i64);
+            // Only a search, which misses its deadlines anyway, has the time to move a long stretch.
+            let needed = oldest - self.history.fft_size as i64;
+            match verdict {
+                Verdict::Held => self.history.release_quickly(needed),
+                _ => self.history.release(needed),
+            }
             match verdict {
                 Verdict::Held => {}
                 Verdict::Doubtful => self.look_elsewhere(now, sink),

@@ -1,5 +1,6 @@
 //! From samples to subcarriers, with the offsets of DC, frequency and clock taken out.
 
+use std::iter::zip;
 use std::ops::Range;
 
 use stti_dsp::ofdm::{Demodulator, Link};
@@ -33,7 +34,12 @@ impl DcOffset {
     const MEMORY_BLOCKS: f32 = 400.0;
 
     fn learn(&mut self, block: &[Complex32]) {
-        let error = block.iter().sum::<Complex32>() / block.len() as f32 - self.mean;
+        // Several sums side by side, which the compiler keeps in vectors. They divide any FFT size.
+        let mut sums = [Complex32::ZERO; 16];
+        for samples in block.as_chunks::<16>().0 {
+            zip(&mut sums, samples).for_each(|(sum, sample)| *sum += sample);
+        }
+        let error = sums.iter().sum::<Complex32>() / block.len() as f32 - self.mean;
         if error.norm_sqr().is_finite() {
             self.blocks = (self.blocks + 1.0).min(Self::MEMORY_BLOCKS);
             self.mean += error / self.blocks;

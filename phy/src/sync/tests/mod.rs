@@ -135,6 +135,47 @@ fn a_live_receiver_locks_in_20_ms_then_keeps_up_and_allocates_nothing() {
 }
 
 #[test]
+fn a_known_wide_cell_locks_in_20_ms_unless_it_has_a_neighbour() {
+    let (wide, neighbour) = (carrier(44, 50, 2), carrier(45, 50, 1));
+    let alone = Recording::of(&wide, 0..82).faded("awgn", 1, 0);
+    let other = Recording::of(&neighbour, 3..85);
+    let crowded = alone.cut(0..usize::MAX).map(|n, sample| sample + 0.5 * other.planes[0][n]);
+    for (recording, cells, milliseconds) in [(alone, 1, 20), (crowded, 2, 80)] {
+        let recording = recording.offset(-9e3, 30.0).noisy(10.0, 1);
+        let (mut synchroniser, mut run) = (recording.synchroniser(Some(wide)), Run::default());
+        let expected = synchroniser.history.milliseconds(milliseconds);
+        recording.play(&mut synchroniser, &mut |event| {
+            assert!(!matches!(event, SyncEvent::Locked { samples, .. } if samples != expected));
+            run.note(event);
+        });
+        assert_eq!(run.locks, [(wide, Subframe(0), 0)]);
+        let found = synchroniser.cells();
+        assert!(found.len() == cells && (found[0].clock_ppm - 30.0).abs() < 1.0, "{found:?}");
+    }
+}
+
+#[test]
+fn samples_are_moved_in_bulk_only_beside_a_search_and_stay_within_their_room() {
+    let carrier = carrier(44, 6, 1);
+    let fade = |n: usize, sample| if n < 60 * SUBFRAME { sample } else { Complex32::ZERO };
+    let recording = Recording::of(&carrier, 0..340).map(fade).noisy(20.0, 1);
+    let mut synchroniser = recording.synchroniser(Some(carrier)).without_neighbours();
+    let (room, mut moves) = (synchroniser.history.planes[0].capacity(), 0);
+    for start in (0..340 * SUBFRAME).step_by(128) {
+        let first = synchroniser.history.first;
+        recording.push(start..start + 128, &mut synchroniser, &mut |_| {});
+        let Synchroniser { history, state: State::Tracking(tracker), .. } = &synchroniser else {
+            continue;
+        };
+        if history.first != first && history.planes[0].len() > 5 * 128 {
+            assert_eq!((tracker.subframe.0 - tracker.last_seen.subframe.0) % 20, 0);
+            moves += 1;
+        }
+    }
+    assert!(moves > 0 && synchroniser.history.planes[0].capacity() == room);
+}
+
+#[test]
 fn weaker_cells_are_uncovered() {
     let [strong, aligned, apart] =
         [(100, 2), (103, 4), (215, 1)].map(|(id, ports)| carrier(id, 6, ports));

@@ -155,7 +155,10 @@ impl Recording {
     pub fn synchroniser(&self, known: Option<Carrier>) -> Synchroniser {
         let synchroniser =
             Synchroniser::new(SimdLevel::detect(), self.fft_size, self.planes.len(), None);
-        Synchroniser { known: known.map(|carrier| (carrier, Subframe(0))), ..synchroniser }
+        match known {
+            Some(carrier) => synchroniser.knowing(carrier, Subframe(0)),
+            None => synchroniser,
+        }
     }
 
     pub fn push(
