@@ -30,3 +30,4 @@ pub use control::HarqIndicator;
 pub use event::{BlockReport, ControlReport, DciReport, Event};
 pub use impossible::Impossible;
 pub use monitor::{Interests, Monitor};
+pub use receiver::{BackEnd, Batch, FrontEnd, Job, Pool, Worker};

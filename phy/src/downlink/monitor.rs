@@ -2,8 +2,8 @@
 
 use stti_dsp::{Complex32, SimdLevel};
 
-use super::Event;
 use super::receiver::{Brief, Observer, Receiver};
+use super::{BackEnd, Event, FrontEnd};
 use crate::Numerology;
 use crate::config::Scenario;
 use crate::sync::DetectedCell;
@@ -54,6 +54,11 @@ impl Monitor {
             report_control: interests.control,
         };
         Self(Receiver::new(level, numerology.fft_size(), antennas, brief))
+    }
+
+    /// Two halves for two threads, which together report what this would.
+    pub fn split(self) -> (FrontEnd, BackEnd) {
+        self.0.split()
     }
 
     /// Takes equally many samples of each antenna, and reports what they complete.

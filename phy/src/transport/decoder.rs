@@ -6,17 +6,17 @@ use stti_dsp::crc::Crc;
 use stti_dsp::turbo::{self, BlockSize};
 use stti_dsp::{SimdLevel, Soft};
 
-use super::segment::{CRC_BITS, CRC_BYTES, Segment};
+use super::segment::{CRC_BYTES, Segment};
 use super::{Codeword, Segmentation};
 
 /// What one HARQ process has received of its transport block.
 ///
 /// To try a transmission alone before combining it, decode it into a second, cleared buffer.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct SoftBuffer {
     /// The size of the block held, or none after [`Self::clear`].
     block_bits: Option<usize>,
-    code_blocks: Box<[turbo::SoftBuffer]>,
+    code_blocks: Vec<turbo::SoftBuffer>,
     /// How many code blocks, from the first on, have passed their CRC and are in `transport_block`.
     passed: usize,
     transport_block: Box<[u8]>,
@@ -24,16 +24,22 @@ pub(crate) struct SoftBuffer {
 
 impl SoftBuffer {
     pub fn new(max_block_bits: usize) -> Self {
-        let size = BlockSize::at_least(max_block_bits + CRC_BITS).unwrap_or(BlockSize::MAX);
-        Self {
-            block_bits: None,
-            code_blocks: vec![
-                turbo::SoftBuffer::new(size);
-                Segmentation::new(max_block_bits).count
-            ]
-            .into(),
-            passed: 0,
-            transport_block: vec![0; max_block_bits / 8 + CRC_BYTES].into(),
+        let mut buffer = Self::growing(max_block_bits);
+        buffer.grow(Segmentation::new(max_block_bits).count);
+        buffer
+    }
+
+    /// For work without a deadline: allocates as its blocks need it. Most are far below the largest.
+    pub fn growing(max_block_bits: usize) -> Self {
+        Self { transport_block: vec![0; max_block_bits / 8 + CRC_BYTES].into(), ..Self::default() }
+    }
+
+    fn grow(&mut self, code_blocks: usize) {
+        if self.code_blocks.len() < code_blocks {
+            let size = BlockSize::at_least(8 * self.transport_block.len());
+            // Cloning writes the memory, so that no page fault is left for later.
+            let empty = turbo::SoftBuffer::new(size.unwrap_or(BlockSize::MAX));
+            self.code_blocks.resize(code_blocks, empty);
         }
     }
 
@@ -128,6 +134,7 @@ impl Decoder {
         (codeword.block_bits / 8 <= room).then_some(())?;
         let segmentation = Segmentation::new(codeword.block_bits);
         if buffer.block_bits.replace(codeword.block_bits) != Some(codeword.block_bits) {
+            buffer.grow(segmentation.count);
             buffer.code_blocks[..segmentation.count].iter_mut().for_each(turbo::SoftBuffer::clear);
             buffer.passed = 0;
         }

@@ -28,7 +28,7 @@ pub use bits::Bits;
 pub(crate) use demodulator::Demodulator;
 pub use generator::Generator;
 pub(crate) use grant::{Allocations, Grant, Initial};
-pub use monitor::{Event, Monitor};
+pub use monitor::{BackEnd, Batch, Event, FrontEnd, Monitor};
 pub(crate) use occasion::{
     Channel, Content, Entry, Message, Occasion, RankSizes, Refusal, Selection,
 };

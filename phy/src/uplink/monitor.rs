@@ -1,10 +1,13 @@
 //! Listens to a recording of the uplink where a scenario's entries say so.
 
+mod stages;
+
 use std::array;
 
 use serde::{Serialize, Serializer};
 use stti_dsp::{Complex32, SimdLevel};
 
+pub use self::stages::{BackEnd, Batch, FrontEnd};
 use super::{Bits, Channel, Demodulator, Occasion, Receiver, Report, max_block_bits};
 use crate::config::{Scenario, UeConfig};
 use crate::grid::Grid;

@@ -1,7 +1,6 @@
 //! `stti decode` on the downlink.
 
 use anyhow::{Result, bail};
-use stti_dsp::Complex32;
 use stti_phy::config::Scenario;
 use stti_phy::dci::SI_RNTI;
 use stti_phy::downlink::{DciReport, Event, Interests, Monitor};
@@ -9,8 +8,9 @@ use stti_phy::time::Subframe;
 use stti_phy::{Bandwidth, Carrier, CyclicPrefix, Numerology};
 use stti_radio::Source;
 
+use super::drive::{self, Outcome};
 use super::tally::Tally;
-use super::{Arguments, Capture, Listener, events};
+use super::{Arguments, Capture, events};
 use crate::Verdict;
 use crate::output::{self, Hex, Output, counted};
 
@@ -18,11 +18,6 @@ use crate::output::{self, Hex, Output, counted};
 const MAX_LISTED: usize = 16;
 /// Every multiple of this rate has whole prefixes.
 const BASE_RATE_HZ: f64 = 1.92e6;
-
-struct DownlinkListener {
-    monitor: Monitor,
-    results: Results,
-}
 
 #[derive(Default)]
 struct Results {
@@ -33,16 +28,6 @@ struct Results {
     /// Each different block of system information, with its first subframe and how often it came.
     broadcasts: Vec<(Vec<u8>, Subframe, usize)>,
     tally: Tally,
-}
-
-impl Listener for DownlinkListener {
-    fn push(&mut self, samples: &[&[Complex32]], output: &mut Output) {
-        self.monitor.push(samples, |event| self.results.take(event, output));
-    }
-
-    fn skip(&mut self, count: u64, output: &mut Output) {
-        self.monitor.skip(count, |event| self.results.take(event, output));
-    }
 }
 
 impl Results {
@@ -151,13 +136,13 @@ pub fn run(
         .chain(arguments.rnti.iter().copied());
     named.filter(|&rnti| rnti != SI_RNTI).for_each(|rnti| results.tally.expect(rnti));
 
-    let mut listener = DownlinkListener {
-        monitor: Monitor::new(level, numerology, info.channels, &interests),
-        results,
+    let monitor = Monitor::new(level, numerology, info.channels, &interests);
+    let report = &mut |event: Event<'_>| {
+        results.take(event, output);
+        output.is_closed()
     };
-    let duration_s = capture.replay(numerology.sample_rate_hz(), &mut listener, output)?;
-    let DownlinkListener { mut monitor, mut results } = listener;
-    monitor.finish(|event| results.take(event, output));
+    let Outcome { duration_s, cells, tdd_configuration } =
+        drive::downlink(capture, numerology.sample_rate_hz(), monitor, report)?;
 
     output.line(format_args!(
         "{:.1} ms at {} Msps, {}\n",
@@ -165,10 +150,9 @@ pub fn run(
         info.rate_hz / 1e6,
         counted(info.channels, "antenna")
     ));
-    let cells = monitor.cells();
     for cell in &cells {
         let decoded = results.locked.is_some_and(|(carrier, _)| carrier.id == cell.id);
-        let tdd_config = monitor.tdd_configuration().filter(|_| decoded);
+        let tdd_config = tdd_configuration.filter(|_| decoded);
         let cell = events::Cell::new(cell, tdd_config, info.rate_hz / numerology.sample_rate_hz());
         output.line(&cell);
         output.event("cell", &cell);

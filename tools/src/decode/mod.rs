@@ -1,12 +1,15 @@
 //! `stti decode`: replays a recording through the receivers.
 
+mod crew;
 mod downlink;
+mod drive;
 mod events;
 mod tally;
 mod uplink;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::thread;
 
 use anyhow::{Result, bail};
 use indicatif::ProgressBar;
@@ -47,7 +50,7 @@ pub struct Arguments {
     #[arg(long, requires = "json")]
     control: bool,
 
-    /// 1 keeps to one thread; with more, a second one reads ahead
+    /// How many threads to use at most; the output is the same [default: all cores]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
 
@@ -59,18 +62,19 @@ pub struct Arguments {
     annotate: Option<PathBuf>,
 }
 
-/// A receiver, with what it makes of its results.
-trait Listener {
-    fn push(&mut self, samples: &[&[Complex32]], output: &mut Output);
-
-    /// Steps over samples that the recording has lost.
-    fn skip(&mut self, count: u64, output: &mut Output);
+/// The next piece of a recording.
+#[derive(Clone, Copy)]
+enum Input<'a> {
+    Samples(&'a [&'a [Complex32]]),
+    /// This many samples were lost.
+    Gap(u64),
 }
 
-/// Drives a [`Listener`] from the pipeline.
+/// Drives a receiver from the pipeline.
 struct Replay<'a> {
-    listener: &'a mut dyn Listener,
-    output: &'a mut Output,
+    /// Returns whether its results are no longer wanted.
+    listen: &'a mut dyn FnMut(Input<'_>) -> bool,
+    closed: bool,
     bar: ProgressBar,
     /// Where the next block starts if nothing is lost.
     time: i64,
@@ -84,16 +88,16 @@ impl Processor for Replay<'_> {
         _: &mut dyn Sink,
     ) -> Result<(), Error> {
         if time > self.time {
-            self.listener.skip((time - self.time) as u64, self.output);
+            (self.listen)(Input::Gap((time - self.time) as u64));
         }
-        self.listener.push(received, self.output);
+        self.closed = (self.listen)(Input::Samples(received));
         self.time = time + received[0].len() as i64;
         self.bar.inc(received[0].len() as u64);
         Ok(())
     }
 
     fn is_done(&self) -> bool {
-        self.output.is_closed()
+        self.closed
     }
 }
 
@@ -101,19 +105,24 @@ impl Processor for Replay<'_> {
 struct Capture {
     level: SimdLevel,
     reader: Reader,
-    threading: Threading,
+    threads: usize,
 }
 
 impl Capture {
     /// The share of the lower rate that resampling keeps: enough for 18 MHz of 20.
     const OCCUPIED: f64 = 0.92;
 
-    /// Feeds the whole recording to `listener` at `rate_hz`, and returns its duration in seconds.
-    fn replay(self, rate_hz: f64, listener: &mut dyn Listener, output: &mut Output) -> Result<f64> {
+    /// Feeds the whole recording to `listen` at `rate_hz`, and returns its duration in seconds.
+    fn replay(
+        self,
+        rate_hz: f64,
+        threading: Threading,
+        listen: &mut dyn FnMut(Input<'_>) -> bool,
+    ) -> Result<f64> {
         let mut source = Resampled::new(self.level, self.reader, rate_hz, Self::OCCUPIED)?;
-        let mut replay =
-            Replay { listener, output, bar: output::progress(source.info().length), time: 0 };
-        let ran = pipeline::run(&mut source, &mut replay, &mut Discard, self.threading);
+        let bar = output::progress(source.info().length);
+        let mut replay = Replay { listen, closed: false, bar, time: 0 };
+        let ran = pipeline::run(&mut source, &mut replay, &mut Discard, threading);
         replay.bar.finish_and_clear();
         source.notices().into_iter().for_each(output::notice);
         ran?;
@@ -142,12 +151,8 @@ pub fn run(level: SimdLevel, arguments: &Arguments, output: &mut Output) -> Resu
             arguments.capture.path.display()
         );
     }
-    let single = arguments.threads.is_some_and(|threads| threads.get() == 1);
-    let capture = Capture {
-        level,
-        reader,
-        threading: if single { Threading::Single } else { Threading::ReadAhead },
-    };
+    let threads = arguments.threads.or(thread::available_parallelism().ok());
+    let capture = Capture { level, reader, threads: threads.map_or(1, NonZeroUsize::get) };
     match file {
         Some(file) if arguments.uplink => uplink::run(capture, &file, output),
         file => downlink::run(capture, arguments, file.as_ref().map(|file| &file.scenario), output),

@@ -11,6 +11,7 @@ mod procedures;
 mod refusals;
 mod replay;
 mod sim;
+mod threads;
 mod timing;
 mod traffic;
 mod trial;

@@ -38,7 +38,9 @@ fn binary_captures_give_their_truth() {
         let words = format!(
             "decode {{}} --json --control --format {format} --rate {rate} --skip-bytes {header}"
         );
-        let run = stti(&words, &[&folder.join(name)]);
+        let [run, alone] =
+            [3, 1].map(|count| stti(&format!("{words} --threads {count}"), &[&folder.join(name)]));
+        assert!(run.stdout == alone.stdout, "{name}: the threads change the output");
         let cells = run.events("cell");
         if capture["cell_id"].is_null() {
             assert!(run.status == Some(1) && cells.is_empty(), "{name}: {cells:?}");

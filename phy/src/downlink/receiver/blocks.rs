@@ -1,7 +1,7 @@
 //! Transport blocks through their HARQ processes (TS 36.321 §5.3.2).
 
-use stti_dsp::SimdLevel;
 use stti_dsp::modulation::Modulation;
+use stti_dsp::{SimdLevel, Soft};
 
 use super::Observer;
 use super::listener::{Listener, Process, Reception};
@@ -22,6 +22,9 @@ use crate::transport::{Budget, Decoder, Effort, Progress, SoftBuffer};
 /// counts as toggled (§5.3.1).
 const PERSISTENT_MARK: usize = 2;
 
+/// A smaller block is decoded sooner than it is handed to another thread.
+const MIN_JOB_BITS: usize = 1000;
+
 /// One reading of an assignment, where the receiver has to guess.
 #[derive(Clone)]
 struct Reading {
@@ -36,6 +39,29 @@ struct Underway {
     progress: Progress,
     /// The first OFDM symbol that has not been looked at.
     next_symbol: usize,
+}
+
+impl Underway {
+    /// Goes on through the OFDM symbols before `end`, and after each has `take` see all soft bits so far.
+    fn demodulate(
+        &mut self,
+        receiver: &mut PdschReceiver,
+        end: usize,
+        observation: &mut Observation<'_>,
+        equaliser: &mut Equaliser,
+        mut take: impl FnMut(&mut Progress, &[Soft]),
+    ) {
+        let Self { reading: Reading { pdsch, block, gains }, progress, next_symbol } = self;
+        while *next_symbol < end.min(pdsch.symbols().end) {
+            *next_symbol += 1;
+            let sent = (&*pdsch, *block, *gains);
+            take(progress, receiver.advance(sent, *next_symbol, observation, equaliser));
+            // Its last symbols may have no elements.
+            if receiver.is_complete() {
+                *next_symbol = usize::MAX;
+            }
+        }
+    }
 }
 
 pub(super) struct BlockReceiver {
@@ -56,7 +82,7 @@ impl BlockReceiver {
         Self {
             pdsch: PdschReceiver::new(level, carrier),
             decoder: Decoder::new(level, max_block_bits),
-            scratch: recording.then(|| SoftBuffer::new(max_block_bits)),
+            scratch: recording.then(|| SoftBuffer::growing(max_block_bits)),
             underway: None,
         }
     }
@@ -240,21 +266,35 @@ impl BlockReceiver {
         observation: &mut Observation<'_>,
         equaliser: &mut Equaliser,
     ) {
-        let Some(Underway { reading, progress, next_symbol }) = &mut self.underway else { return };
-        let Reading { pdsch, block, gains } = &*reading;
-        while *next_symbol < end.min(pdsch.symbols().end) {
-            *next_symbol += 1;
-            let soft =
-                self.pdsch.advance((pdsch, *block, *gains), *next_symbol, observation, equaliser);
+        let Some(underway) = &mut self.underway else { return };
+        underway.demodulate(&mut self.pdsch, end, observation, equaliser, |progress, soft| {
             if let Some(payload) = self.decoder.advance(progress, soft, &mut process.soft) {
-                process.payload[..payload.len()].copy_from_slice(payload);
-                process.delivered = true;
+                process.deliver(payload);
             }
-            // Its last symbols may have no elements.
-            if self.pdsch.is_complete() {
-                *next_symbol = usize::MAX;
-            }
-        }
+        });
+    }
+
+    /// In place of [`Self::advance`]: leaves all soft bits in `process`, for any decoder to go on
+    /// from what it returns. Does nothing unless that is worth another thread's while.
+    pub fn postpone(
+        &mut self,
+        process: &mut Process,
+        observation: &mut Observation<'_>,
+        equaliser: &mut Equaliser,
+    ) -> Option<Progress> {
+        let mut underway = self.underway.take_if(|one| one.reading.block.bits >= MIN_JOB_BITS)?;
+        let kept = &mut process.postponed;
+        kept.clear();
+        underway.demodulate(
+            &mut self.pdsch,
+            SUBFRAME_SYMBOLS,
+            observation,
+            equaliser,
+            |_, soft| {
+                kept.extend_from_slice(&soft[kept.len()..]);
+            },
+        );
+        Some(underway.progress)
     }
 
     /// Tries one transmission by itself, with each redundancy version and, if `guess_power`, with the

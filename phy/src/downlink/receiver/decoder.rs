@@ -7,7 +7,7 @@ use super::listener::{Listener, Reception};
 use super::persistent::Task;
 use super::search::{Found, Searcher};
 use super::structure::{DwptsLengths, FrameStructure};
-use super::{Brief, Observer};
+use super::{Brief, Job, Observer};
 use crate::Carrier;
 use crate::config::UeDownlink;
 use crate::dci::{FormatOptions, PAGING_RNTI, SI_RNTI};
@@ -63,18 +63,20 @@ impl CellDecoder {
             carrier.ports,
             structure.likeliest_pattern(),
         );
-        let mut listeners = vec![Listener::broadcast(SI_RNTI)];
-        listeners.extend(brief.ues.iter().cloned().map(Listener::unicast));
+        let broadcast = |rnti| Listener::broadcast(rnti, brief.recording);
+        let unicast = |ue| Listener::unicast(ue, brief.recording);
+        let mut listeners = vec![broadcast(SI_RNTI)];
+        listeners.extend(brief.ues.iter().cloned().map(unicast));
         for &rnti in &brief.rntis {
             if !listeners.iter().any(|listener| listener.answers_to(rnti)) {
                 listeners.push(match rnti {
-                    PAGING_RNTI => Listener::broadcast(rnti),
-                    _ => Listener::unicast(UeDownlink::ordinary(rnti, formats)),
+                    PAGING_RNTI => broadcast(rnti),
+                    _ => unicast(UeDownlink::ordinary(rnti, formats)),
                 });
             }
         }
         // The last listener takes on an RA-RNTI while there is one.
-        listeners.push(Listener::broadcast(NOBODY));
+        listeners.push(broadcast(NOBODY));
         let max_block_bits =
             listeners.iter().map(Listener::max_block_bits).max().unwrap_or_default();
         let subframe = SubframeDecoder {
@@ -377,13 +379,29 @@ impl SubframeDecoder {
         observer: &mut dyn Observer,
     ) -> Option<usize> {
         let (listener, message) = (&mut self.listeners[index], task.message);
+        let (owner, is_unicast) = ((index, task.process), listener.ue.is_some());
+        if let Some(lender) = observer.lender().filter(|_| is_unicast)
+            && listener.processes[task.process].is_lent()
+        {
+            listener.processes[task.process] = lender.reclaim(owner).process;
+        }
         let layouts = lengths
             .iter()
             .map(|&downlink_symbols| SubframeLayout { downlink_symbols, ..self.layout });
         let begin = || self.blocks.begin(listener, task, layouts, observation, &mut self.equaliser);
         match self.begun.take().unwrap_or_else(begin) {
             Ok((reception, length)) => {
+                // A blind repetition takes its process without reclaiming it.
+                let may_lend = is_unicast && reception.rest.is_none() && !listener.is_repeating();
                 let process = &mut listener.processes[reception.process];
+                if let Some(lender) = observer.lender().filter(|_| may_lend)
+                    && let Some(progress) =
+                        self.blocks.postpone(process, observation, &mut self.equaliser)
+                {
+                    let process = std::mem::take(process);
+                    lender.lend(Job { owner, process, progress, reception });
+                    return length;
+                }
                 self.blocks.advance(process, SUBFRAME_SYMBOLS, observation, &mut self.equaliser);
                 observer.symbols(listener.rnti, self.blocks.pdsch.symbols(&self.equaliser));
                 listener.conclude(reception, observer);

@@ -1,5 +1,7 @@
 //! What the receiver remembers of one RNTI: its HARQ processes (TS 36.321 §5.3.2) and its last DMRS.
 
+use stti_dsp::Soft;
+
 use super::Observer;
 use crate::config::UeDownlink;
 use crate::downlink::dmrs::LastDmrs;
@@ -10,6 +12,7 @@ use crate::procedure::{HARQ_PROCESSES, Persistent};
 use crate::time::{Tti, TtiLength};
 use crate::transport::SoftBuffer;
 
+#[derive(Default)]
 pub(super) struct Process {
     /// The first transmission of its block, with what tells that from the next: the new-data
     /// indicator, or the 80 ms period of SIB1.
@@ -17,6 +20,20 @@ pub(super) struct Process {
     pub soft: SoftBuffer,
     pub delivered: bool,
     pub payload: Box<[u8]>,
+    /// The soft bits of a transmission that is left to a job.
+    pub postponed: Vec<Soft>,
+}
+
+impl Process {
+    /// Whether a job has it, and this only keeps its place.
+    pub fn is_lent(&self) -> bool {
+        self.payload.is_empty()
+    }
+
+    pub fn deliver(&mut self, payload: &[u8]) {
+        self.payload[..payload.len()].copy_from_slice(payload);
+        self.delivered = true;
+    }
 }
 
 /// An assignment as far as it has been received.
@@ -32,6 +49,17 @@ pub(super) struct Reception {
     pub snr_db: f32,
     /// The blind repetitions still to come.
     pub rest: Option<Bundle>,
+}
+
+impl Reception {
+    /// Its event, with what has become of it in `process`.
+    pub fn event<'a>(&self, process: &'a Process) -> Event<'a> {
+        let Self { block: Block { bits, layers, .. }, combined, repeat, snr_db, .. } = *self;
+        let payload = process.delivered.then_some(&process.payload[..bits / 8]);
+        let Self { message, persistent, last_tti, process, .. } = *self;
+        let block = BlockReport { process, bits, layers, payload, combined, repeat, snr_db };
+        Event::Dci(DciReport { last_tti, ..message.report(persistent, Some(Ok(block))) })
+    }
 }
 
 /// One RNTI that the receiver follows.
@@ -52,15 +80,15 @@ pub(super) struct Listener {
 
 impl Listener {
     /// SIB1 has one process, and all other broadcasts share another.
-    pub fn broadcast(rnti: u16) -> Self {
-        Self::new(rnti, None, 2)
+    pub fn broadcast(rnti: u16, recording: bool) -> Self {
+        Self::new(rnti, None, 2, recording)
     }
 
-    pub fn unicast(ue: UeDownlink) -> Self {
-        Self::new(ue.rnti, Some(ue), HARQ_PROCESSES)
+    pub fn unicast(ue: UeDownlink, recording: bool) -> Self {
+        Self::new(ue.rnti, Some(ue), HARQ_PROCESSES, recording)
     }
 
-    fn new(rnti: u16, ue: Option<UeDownlink>, processes: usize) -> Self {
+    fn new(rnti: u16, ue: Option<UeDownlink>, processes: usize, recording: bool) -> Self {
         let mut listener = Self {
             rnti,
             ue,
@@ -73,10 +101,9 @@ impl Listener {
         };
         let bits = listener.max_block_bits();
         let process = || Process {
-            block: None,
-            soft: SoftBuffer::new(bits),
-            delivered: false,
+            soft: if recording { SoftBuffer::growing(bits) } else { SoftBuffer::new(bits) },
             payload: vec![0; bits / 8].into(),
+            ..Process::default()
         };
         listener.processes.resize_with(processes, process);
         listener
@@ -104,16 +131,7 @@ impl Listener {
             self.unfinished = Some(reception);
             return;
         }
-        let Reception { block: Block { bits, layers, .. }, combined, repeat, snr_db, .. } =
-            reception;
-        let process = &self.processes[reception.process];
-        let payload = process.delivered.then_some(&process.payload[..bits / 8]);
-        let Reception { message, persistent, last_tti, process, .. } = reception;
-        let block = BlockReport { process, bits, layers, payload, combined, repeat, snr_db };
-        observer.event(Event::Dci(DciReport {
-            last_tti,
-            ..message.report(persistent, Some(Ok(block)))
-        }));
+        observer.event(reception.event(&self.processes[reception.process]));
     }
 
     /// Reports an assignment without waiting for the rest of its repetitions, and ends any occasions.

@@ -1,18 +1,23 @@
 //! The one downlink receiver, from samples to DCIs and transport blocks. A UE and a replay of a
 //! recording both run it.
 
+mod backlog;
 mod blocks;
 mod decoder;
 mod listener;
 mod persistent;
 mod search;
+mod stages;
 mod structure;
 mod synchronised;
 
 use arrayvec::ArrayVec;
 use stti_dsp::{Complex32, SimdLevel};
 
+use self::backlog::Lender;
+pub use self::backlog::{Job, Pool, Worker};
 use self::decoder::CellDecoder;
+pub use self::stages::{BackEnd, Batch, FrontEnd};
 use super::Event;
 use super::equaliser::Observation;
 use super::layout::SubframeLayout;
@@ -61,6 +66,11 @@ pub(crate) trait Observer {
     /// Every DCI of `tti` has been reported. Each subslot, slot and subframe ends, also in the uplink
     /// of TDD, and of those that end together the shortest comes first.
     fn tti_ended(&mut self, _tti: Tti, _timing: &Timing) {}
+
+    /// Where blocks may be decoded later. Their events then come late too, though in order.
+    fn lender(&mut self) -> Option<&mut dyn Lender> {
+        None
+    }
 }
 
 /// What a receiver knows beforehand, and what it looks for.
