@@ -82,27 +82,30 @@ const DEGREE: usize = 62;
 /// The words that are made at a time: a multiple of any vector's.
 const BATCH: usize = 256;
 
-/// Lends `apply` each batch of `values`, of which `per_word` go with a word, and its part of the
+/// Lends `apply` each batch of `values`, of which `PER_WORD` go with a word, and its part of the
 /// sequence. In memory a word is eight bytes of packed bits.
 #[inline(always)]
-fn in_batches<S: Simd, T>(
+fn in_batches<S: Simd, T, const PER_WORD: usize>(
     simd: S,
     mut start: Words,
-    (values, per_word): (&mut [T], usize),
+    values: &mut [T],
     apply: impl Fn(&mut [T], &[u64]),
 ) {
-    let (opening, rest) = values.split_at_mut(values.len().min(DEGREE * per_word));
-    let mut known = [0; DEGREE];
-    start.fill(&mut known[..opening.len().div_ceil(per_word)]);
-    apply(opening, &known);
-    if rest.is_empty() {
-        return;
+    if values.len() <= DEGREE * PER_WORD {
+        // Each word is applied while the registers work out the next.
+        let (chunks, rest) = values.as_chunks_mut::<PER_WORD>();
+        for chunk in chunks {
+            apply(chunk, &[start.next().to_be()]);
+        }
+        return apply(rest, &[start.next().to_be()]);
     }
+    let (opening, rest) = values.split_at_mut(DEGREE * PER_WORD);
     let mut words = [0; DEGREE + BATCH];
-    words[BATCH..].copy_from_slice(&known);
-    for batch in rest.chunks_mut(BATCH * per_word) {
+    start.fill(&mut words[BATCH..]);
+    apply(opening, &words[BATCH..]);
+    for batch in rest.chunks_mut(BATCH * PER_WORD) {
         words.copy_within(BATCH.., 0);
-        for vector in 0..batch.len().div_ceil(per_word * S::u64s::LEN) {
+        for vector in 0..batch.len().div_ceil(PER_WORD * S::u64s::LEN) {
             let window = &mut words[vector * S::u64s::LEN..][..DEGREE + S::u64s::LEN];
             let mut sum = S::u64s::splat(simd, 0);
             for tap in PRODUCT_TAPS {
@@ -116,10 +119,10 @@ fn in_batches<S: Simd, T>(
 
 #[simd]
 fn scramble_lanes<S: Simd>(simd: S, c_init: u32, first: usize, bytes: &mut [u8]) {
-    in_batches(
+    in_batches::<S, u8, 8>(
         simd,
         Words::new(c_init, first),
-        (bytes, 8),
+        bytes,
         #[inline(always)]
         |bytes, words| {
             zip(bytes, bytemuck::cast_slice::<_, u8>(words)).for_each(|(byte, c)| *byte ^= c);
@@ -129,34 +132,40 @@ fn scramble_lanes<S: Simd>(simd: S, c_init: u32, first: usize, bytes: &mut [u8])
 
 #[simd]
 fn descramble_lanes<S: Simd>(simd: S, c_init: u32, first: usize, soft: &mut [Soft]) {
-    in_batches(
+    in_batches::<S, Soft, 64>(
         simd,
         Words::new(c_init, first),
-        (soft, 64),
+        soft,
         #[inline(always)]
         |soft, words| {
-            let (chunks, rest) = soft.as_chunks_mut();
+            let (chunks, rest) = soft.as_chunks_mut::<64>();
             for (chunk, &word) in zip(&mut *chunks, words) {
                 negate_where(simd, word, chunk);
             }
             if !rest.is_empty() {
-                let mut last = [0; 64];
-                last[..rest.len()].copy_from_slice(rest);
-                negate_where(simd, words[chunks.len()], &mut last);
-                rest.copy_from_slice(&last[..rest.len()]);
+                negate_where(simd, words[chunks.len()], rest);
             }
         },
     );
 }
 
+/// For up to 64 soft bits.
 #[inline(always)]
-fn negate_where<S: Simd>(simd: S, word: u64, soft: &mut [Soft; 64]) {
-    let word: S::i16s = S::u64s::splat(simd, word).bitcast();
+fn negate_where<S: Simd>(simd: S, word: u64, soft: &mut [Soft]) {
+    let everywhere: S::i16s = S::u64s::splat(simd, word).bitcast();
     let bits = S::i16s::from_fn(simd, |lane| 0x80 >> (lane % 8));
-    for (index, lanes) in soft.chunks_exact_mut(S::i16s::LEN).enumerate() {
+    let whole = soft.len() - soft.len() % S::i16s::LEN;
+    for index in 0..64 / S::i16s::LEN {
+        let Some(lanes) = soft.get_mut(index * S::i16s::LEN..(index + 1) * S::i16s::LEN) else {
+            break;
+        };
         let bytes = S::u8s::from_fn(simd, |byte| ((index * S::u8s::LEN + byte) / 16) as u8);
-        let ones = (word.swizzle_dyn_within_blocks(bytes) & bits).simd_eq(bits).to_vector();
+        let ones = (everywhere.swizzle_dyn_within_blocks(bytes) & bits).simd_eq(bits).to_vector();
         (S::i16s::from_slice(simd, lanes) ^ ones).saturating_sub(ones).store_slice(lanes);
+    }
+    for (index, soft) in zip(whole.., &mut soft[whole..]) {
+        let one = (u64::from_be(word).cast_signed() << index >> 63) as Soft;
+        *soft = (*soft ^ one).saturating_sub(one);
     }
 }
 

@@ -82,7 +82,8 @@ impl Words {
         let open = |x: usize| {
             (0..8).fold(0, |sum, n| sum ^ OPENINGS[x][n][(registers[x] >> (4 * n) & 15) as usize])
         };
-        let mut words = Self { x1: open(0), x2: open(1) };
+        let x1 = if first < SHORTEST_JUMP { const { opening(1, TAPS[0]) } } else { open(0) };
+        let mut words = Self { x1, x2: open(1) };
         for _ in 0..first % SHORTEST_JUMP / 64 {
             words.advance(64);
         }
