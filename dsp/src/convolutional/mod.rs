@@ -1,5 +1,8 @@
 //! The tail-biting convolutional code and its rate matching (TS 36.212 §5.1.3.1, §5.1.4.2).
 
+mod branches;
+mod detours;
+mod search;
 #[cfg(test)]
 mod tests;
 mod viterbi;

@@ -126,3 +126,34 @@ fn most_wrong_messages_are_one_detour_from_the_right_one() {
     }
     assert!(wrong > 40 && 2 * mended > wrong, "{mended} of {wrong}");
 }
+
+#[test]
+fn every_level_finds_the_detours_of_the_twin() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(4);
+    for bits in MEMORY..=128 {
+        let length = rng.random_range(bits / 2..4 * bits);
+        let soft: Vec<Soft> = (0..length).map(|_| rng.random_range(-99..=99)).collect();
+        let run = |level| {
+            let mut decoder = Decoder::new(level, bits);
+            decoder.decode(bits, &[&soft]);
+            decoder.detours(&soft).collect::<Vec<_>>()
+        };
+        let twin = run(SimdLevel::SCALAR);
+        assert!(twin.len() == bits && twin.iter().all(|flips| flips.ilog2() < bits as u32));
+        assert!(SimdLevel::available().skip(1).all(|level| run(level) == twin), "{bits}");
+    }
+}
+
+#[test]
+fn a_long_message_comes_back() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(5);
+    for bits in [133, 134, 135, 192, 261, 262, 263, 1032] {
+        let message = random_message(&mut rng, bits);
+        for level in SimdLevel::available() {
+            let mut decoder = Decoder::new(level, bits);
+            decoder.decode(bits, &[&signs(&message, bits, 2 * bits), &[0; 99]]);
+            assert_eq!(decoder.message(0), message, "{level} {bits}");
+            assert!(decoder.message(1).iter().all(|&byte| byte == 0), "{level} {bits}");
+        }
+    }
+}

@@ -1,9 +1,10 @@
 //! From a DCI to channel bits (TS 36.212 §5.3.3.2 to §5.3.3.4), and the blind way back.
 
+use std::iter::zip;
 use std::ops::Range;
 
 use stti_dsp::crc::Crc;
-use stti_dsp::{SOFT_PER_NAT, SimdLevel, Soft, bits, convolutional};
+use stti_dsp::{SOFT_PER_NAT, SimdLevel, Soft, convolutional};
 
 use super::{Dci, Layout};
 
@@ -20,11 +21,14 @@ const OUTLIERS: f32 = 0.01;
 
 /// Attaches the CRC, masks it with `rnti`, encodes and matches to `coded_bits`.
 pub(crate) fn encode(level: SimdLevel, dci: &Dci, rnti: u16, coded: &mut [u8], coded_bits: usize) {
-    let mut message = [0; MAX_MESSAGE_BITS / 8];
-    message[..8].copy_from_slice(&(dci.word << (64 - dci.length)).to_be_bytes());
-    let parity = Crc::Crc16.checksum(level, &message, dci.length);
-    bits::write(&mut message, dci.length, CRC_BITS, parity ^ u32::from(rnti));
-    convolutional::encode(level, &message, dci.length + CRC_BITS, coded, coded_bits);
+    let message = u128::from(dci.word) << CRC_BITS | u128::from(parity(level, dci.word) ^ rnti);
+    let bits = dci.length + CRC_BITS;
+    convolutional::encode(level, &(message << (128 - bits)).to_be_bytes(), bits, coded, coded_bits);
+}
+
+/// Leading zeros change no CRC, so one whole word serves every length.
+fn parity(level: SimdLevel, payload: u64) -> u16 {
+    Crc::Crc16.checksum(level, &payload.to_be_bytes(), 64) as u16
 }
 
 /// A DCI found in one candidate.
@@ -82,13 +86,10 @@ impl BlindDecoder {
             self.viterbi.decode(bits, candidates);
             for (candidate, soft) in candidates.iter().enumerate() {
                 let check = |message: u128| {
-                    let bytes = (message << (128 - bits)).to_be_bytes();
-                    let rnti =
-                        Crc::Crc16.checksum(level, &bytes, bits - CRC_BITS) as u16 ^ message as u16;
+                    let payload = (message >> CRC_BITS) as u64;
+                    let rnti = parity(level, payload) ^ message as u16;
                     rntis.contains(&rnti).then_some(())?;
-                    let dci = alike
-                        .iter()
-                        .find_map(|layout| layout.unpack((message >> CRC_BITS) as u64))?;
+                    let dci = alike.iter().find_map(|layout| layout.unpack(payload))?;
                     let evidence = Self::evidence(level, &dci, rnti, soft, needed)?;
                     Some(Detection { candidate, rnti, dci, evidence })
                 };
@@ -121,19 +122,34 @@ impl BlindDecoder {
     ) -> Option<f32> {
         let mut coded = [0; MAX_CODED_BITS / 8];
         encode(level, dci, rnti, &mut coded, soft.len());
-        let (mut evidence, mut heard) = (0.0, 0);
-        for (chunk, &byte) in soft.chunks(8).zip(&coded) {
-            let ratios = chunk.iter().enumerate().map(|(bit, &soft)| {
-                let agreement = f32::from(soft) * if byte << bit & 0x80 == 0 { 1.0 } else { -1.0 };
-                1.0 + (1.0 - 2.0 * OUTLIERS) * tanh(agreement / (2.0 * SOFT_PER_NAT))
-            });
-            evidence += ratios.product::<f32>().log2();
-            heard += chunk.iter().filter(|&&soft| soft != 0).count();
-        }
+        let evidence = log_likelihood_ratio(&coded, soft);
+        let heard = soft.iter().filter(|&&soft| soft != 0).count();
         // A candidate with hardly more bits than the message can only show that none disagrees.
         let needed = (needed as f32).min(0.95 * heard as f32);
         (heard >= dci.length + CRC_BITS && evidence >= needed).then_some(evidence)
     }
+}
+
+/// log2 of how much better `coded` explains `soft` than random bits do.
+fn log_likelihood_ratio(coded: &[u8], soft: &[Soft]) -> f32 {
+    /// No product of this many ratios leaves the range of an `f32`, nor eight of them that of an `f64`.
+    const FACTORS: usize = 16;
+    let mut sum = 0.0;
+    for (soft, coded) in zip(soft.chunks(8 * FACTORS), coded.chunks(FACTORS)) {
+        // Each bit of a byte has a product of its own, which lets the compiler use vectors.
+        let mut products = [1.0_f32; 8];
+        let ((whole, rest), mut last) = (soft.as_chunks(), [0; 8]);
+        last[..rest.len()].copy_from_slice(rest);
+        for (soft, &byte) in zip(whole.iter().chain([&last]), coded) {
+            for bit in 0..8 {
+                let sign = if byte & 0x80 >> bit == 0 { 1.0 } else { -1.0 };
+                let agreement = sign * f32::from(soft[bit]) / (2.0 * SOFT_PER_NAT);
+                products[bit] *= 1.0 + (1.0 - 2.0 * OUTLIERS) * tanh(agreement);
+            }
+        }
+        sum += products.into_iter().map(f64::from).product::<f64>().log2();
+    }
+    sum as f32
 }
 
 /// Roughly the bits that `soft` can convey: each value adds one from 4 nats on, and its share below.
