@@ -2,6 +2,7 @@
 //!
 //! Symbols go out in pairs on two ports. Of four ports, 0 and 2 take turns with 1 and 3.
 
+mod parts;
 mod vector;
 
 use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
@@ -43,11 +44,7 @@ pub fn combine(
     );
     assert!(received.iter().chain(channel).all(|plane| plane.len() == symbols.len()));
     assert!(snr.len() == symbols.len());
-    if ports == 1 {
-        return select!(level, maximum_ratio_plain(received, channel, noise, symbols, snr),
-            simd => vector::maximum_ratio(simd, received, channel, noise, symbols, snr));
-    }
-    assert!(matches!(ports, 2 | 4) && symbols.len().is_multiple_of(2));
+    assert!(ports == 1 || matches!(ports, 2 | 4) && symbols.len().is_multiple_of(2));
     select!(level, combine_plain(received, channel, noise, symbols, snr),
         simd => vector::combine(simd, received, channel, noise, symbols, snr));
 }
@@ -97,6 +94,9 @@ fn combine_plain(
     snr: &mut [f32],
 ) {
     let antennas = received.len();
+    if channel.len() == antennas {
+        return maximum_ratio_plain(received, channel, noise, symbols, snr);
+    }
     for pair in 0..symbols.len() / 2 {
         let (first, second) = ports_of(pair, channel.len() / antennas);
         let (mut matched, mut gain, mut leak) = ([Complex32::ZERO; 2], [0.0; 2], Complex32::ZERO);

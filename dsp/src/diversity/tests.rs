@@ -102,6 +102,8 @@ fn a_zero_channel_gives_zeros() {
 fn every_level_matches_the_twins_at_any_signal_level() {
     for (ports, antennas, amplitude) in [
         (1, 1, 1.0),
+        (1, 2, 1e-6),
+        (1, 3, 1.0),
         (1, 4, 1e6),
         (2, 1, 1e-6),
         (2, 2, 1e6),
@@ -111,7 +113,7 @@ fn every_level_matches_the_twins_at_any_signal_level() {
         (4, 2, 1.0),
         (4, 4, 1e-6),
     ] {
-        for length in (0..40).step_by(ports.min(2)) {
+        for length in (0..72).step_by(ports.min(2)) {
             let (sent, noise) = (samples(5, length), &[0.1, 0.03, 0.5, 0.2][..antennas]);
             let (mut received, mut channel) = transmit(&sent, ports, noise);
             let (symbols, snr) = combined(SimdLevel::SCALAR, &received, &channel, noise);
