@@ -3,7 +3,8 @@
 use std::iter::zip;
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
+use bytemuck::{cast_slice, cast_slice_mut};
+use fearless_simd::{f32x8, prelude::*};
 use fearless_simd_macros::simd;
 
 use crate::lanes::{Lanes, block_starts};
@@ -108,11 +109,7 @@ fn scatter_lanes<S: Simd>(
     for &run in runs.iter().filter(|run| run.elements() > 0) {
         let (from, to) = (&symbols[moved..][..run.elements()], &mut row[run.span()]);
         match (run.mask & Run::FULL).count_ones() as usize {
-            PRB => {
-                for at in block_starts(from.len(), Lanes::<S>::LEN) {
-                    Lanes::load(simd, &from[at..]).scale(gain).store(&mut to[at..]);
-                }
-            }
+            PRB => scale_blocks(simd, from, gain, to),
             10 => spread(&run.offsets::<10>(), from, gain, to),
             8 => spread(&run.offsets::<8>(), from, gain, to),
             used => spread(&run.offsets::<PRB>()[..used], from, gain, to),
@@ -146,6 +143,17 @@ fn gather_lanes<S: Simd>(
         moved += to.len();
     }
     moved
+}
+
+/// A block is three vectors of eight floats, so there is no tail.
+#[inline(always)]
+fn scale_blocks<S: Simd>(simd: S, symbols: &[Complex32], gain: f32, blocks: &mut [Complex32]) {
+    let blocks: &mut [[[f32; 8]; 3]] = cast_slice_mut(blocks);
+    for (block, symbols) in zip(blocks, cast_slice::<_, [[f32; 8]; 3]>(symbols)) {
+        for (to, from) in zip(block, symbols) {
+            (f32x8::load_array_ref(simd, from) * gain).store_array(to);
+        }
+    }
 }
 
 #[inline(always)]
