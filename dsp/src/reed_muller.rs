@@ -119,7 +119,7 @@ fn decode_lanes<S: Simd>(simd: S, soft: &[i32; 32], bits: usize) -> Decoded {
     let mut best = zero;
     for first in (0..32).step_by(S::i32s::LEN).filter(|&first| first as i32 & unused == 0) {
         // The transform is one of 8 rows and one of 4, each of which fits in the registers.
-        let rows = [
+        let [a, b, c, d] = [
             eight_rows(simd, soft, 0, first),
             eight_rows(simd, soft, 8, first),
             eight_rows(simd, soft, 16, first),
@@ -128,7 +128,7 @@ fn decode_lanes<S: Simd>(simd: S, soft: &[i32; 32], bits: usize) -> Decoded {
         // The best keys with o₀ = 0 and with o₀ = 1, as yet without o₀ and the mask.
         let (mut keys, mut tag) = ([S::i32s::splat(simd, i32::MIN); 2], zero + (31 << 5));
         for low in 0..8 {
-            let four = [rows[0][low], rows[1][low], rows[2][low], rows[3][low]];
+            let four = [a[low], b[low], c[low], d[low]];
             let four = butterflies::<S, 4>(butterflies::<S, 4>(four));
             for high in 0..4 {
                 if (8 * high + low as i32) << 5 & unused == 0 {

@@ -5,7 +5,8 @@ use std::iter::zip;
 use fearless_simd::{prelude::*, u64x8};
 use fearless_simd_macros::simd;
 
-use super::viterbi::{STATE, back};
+use super::search::Survivors;
+use super::viterbi::{MAX_LISTED_STEPS, STATE, back};
 use crate::SimdLevel;
 
 /// The longest message that has detours, and the most steps that one is followed for.
@@ -15,22 +16,39 @@ const ABREAST: usize = 16;
 /// The steps between two looks at whether they have all come back.
 const STRIDE: usize = 8;
 
-/// The forward search, after [`MAX_BITS`] steps in which all paths are alike.
-pub(super) struct Record<'a> {
-    pub survivors: &'a [u64],
-    /// The best path, up to and with the decision of each step.
-    pub winner: &'a [u64],
+/// For each step from `first` on, takes the other way into the state of the forward path that ends in
+/// `leader`. Bit i of the result tells whether the decision of i + 1 steps earlier then differs too,
+/// for i < `depth`.
+pub(super) fn follow(
+    level: SimdLevel,
+    (survivors, leader): (&[Survivors], usize),
+    first: usize,
+    depth: usize,
+    detours: &mut [u128],
+) {
+    let mut record = Record { survivors: [0; _], winner: [0; _] };
+    let mut path = (leader as u64) << STATE;
+    for (step, &[forward, _]) in survivors.iter().enumerate().rev() {
+        path = back(path, forward);
+        (record.survivors[MAX_BITS + step], record.winner[MAX_BITS + step]) = (forward, path);
+    }
+    for earlier in record.winner[MAX_BITS - 64..MAX_BITS].iter_mut().rev() {
+        path >>= 1;
+        *earlier = path;
+    }
+    select!(level, record.follow_plain(MAX_BITS + first, depth, detours), simd => {
+        follow_lanes(simd, &record, MAX_BITS + first, depth, detours)
+    });
 }
 
-impl Record<'_> {
-    /// For each step from `first` on, takes the other way into the winner's state. Bit i of the result
-    /// tells whether the decision of i + 1 steps earlier then differs too, for i < `depth`.
-    pub fn follow(&self, level: SimdLevel, first: usize, depth: usize, detours: &mut [u128]) {
-        select!(level, self.follow_plain(first, depth, detours), simd => {
-            follow_lanes(simd, self, first, depth, detours)
-        });
-    }
+/// The forward search, after [`MAX_BITS`] steps in which all paths are alike.
+struct Record {
+    survivors: [u64; MAX_BITS + MAX_LISTED_STEPS],
+    /// The best path, up to and with the decision of each step.
+    winner: [u64; MAX_BITS + MAX_LISTED_STEPS],
+}
 
+impl Record {
     fn follow_plain(&self, first: usize, depth: usize, detours: &mut [u128]) {
         for (end, detour) in zip(first.., detours) {
             let mut path = self.winner[end] ^ 1 << 63;
@@ -46,7 +64,7 @@ impl Record<'_> {
 #[simd]
 fn follow_lanes<S: Simd>(
     simd: S,
-    record: &Record<'_>,
+    record: &Record,
     first: usize,
     depth: usize,
     detours: &mut [u128],

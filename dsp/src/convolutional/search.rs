@@ -135,8 +135,8 @@ fn search_lanes<S: Simd>(
     );
     // Three perfect shuffles exchange the bits of the vector's number with those of the lane's.
     let mut shuffled = search.states;
-    for vector in 0..8 {
-        shuffled[vector] = search.states[mirrored(vector) / 8];
+    for (vector, states) in shuffled.iter_mut().enumerate() {
+        *states = search.states[mirrored(vector) / 8];
     }
     let shuffled = shuffle(shuffle(shuffle(shuffled)));
     let mut metrics = [[0; 64]; 2];

@@ -10,7 +10,7 @@ use fearless_simd::Simd;
 
 use super::MEMORY;
 use super::branches::Dematcher;
-use super::detours::{self, Record};
+use super::detours;
 use super::search::{Metrics, Survivors, mirrored, search};
 use crate::{SimdLevel, Soft};
 
@@ -27,7 +27,7 @@ fn margin(bits: usize, coded_bits: usize) -> usize {
     }
 }
 const MAX_MARGIN: usize = 80;
-const MAX_LISTED_STEPS: usize = detours::MAX_BITS + 2 * MAX_MARGIN;
+pub(super) const MAX_LISTED_STEPS: usize = detours::MAX_BITS + 2 * MAX_MARGIN;
 
 /// The inputs of each half of the message that the state in the middle holds.
 const SHARED: usize = MEMORY / 2;
@@ -113,25 +113,13 @@ impl Decoder {
         // Here the forward search goes all the way to where the other one starts.
         let (ring, margin) = (self.dematcher.dematch(level, soft, bits), margin(bits, soft.len()));
         let both = &mut self.survivors[..2 * (bits.div_ceil(2) + margin)];
-        let mut path =
-            (search(level, ring, starts(bits, margin), 0, both).leader() as u64) << STATE;
-        let [mut survivors, mut winner] = [[0; detours::MAX_BITS + MAX_LISTED_STEPS]; 2];
-        for (step, &[forward, _]) in both.iter().enumerate().rev() {
-            path = back(path, forward);
-            (survivors[detours::MAX_BITS + step], winner[detours::MAX_BITS + step]) =
-                (forward, path);
-        }
-        for earlier in winner[detours::MAX_BITS - 64..detours::MAX_BITS].iter_mut().rev() {
-            path >>= 1;
-            *earlier = path;
-        }
+        let leader = search(level, ring, starts(bits, margin), 0, both).leader();
 
         // The decision of a step is the input of six steps before it. A detour lies before its end, so
         // ends from input 6 on keep it in the middle of the search.
-        let first = detours::MAX_BITS + margin - SHARED + 2 * MEMORY;
+        let first = margin - SHARED + 2 * MEMORY;
         let mut earlier = [0; detours::MAX_BITS];
-        let record = Record { survivors: &survivors, winner: &winner };
-        record.follow(level, first, bits - 2, &mut earlier[..bits]);
+        detours::follow(level, (both, leader), first, bits - 2, &mut earlier[..bits]);
         let (whole, mut place) = (u128::MAX >> (128 - bits), bits - MEMORY);
         (0..bits).map(move |end| {
             place = place.checked_sub(1).unwrap_or(bits - 1);
