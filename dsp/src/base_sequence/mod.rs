@@ -63,6 +63,18 @@ pub(crate) const ROOTS: [Complex32; 24] = {
     roots
 };
 
+/// The sequences of one PRB by group, without a cyclic shift.
+pub(crate) static ONE_PRB: [[Complex32; 12]; 30] = {
+    let mut sequences = [[Complex32::ZERO; 12]; 30];
+    let mut entry = 0;
+    while entry < 30 * 12 {
+        let (group, n) = (entry / 12, entry % 12);
+        sequences[group][n] = ROOTS[3 * (tables::ONE_PRB[group][n] + 8) as usize % 24];
+        entry += 1;
+    }
+    sequences
+};
+
 /// §5.5.1.2.
 fn tabulated(eighths: &[i8], cyclic_shift: usize, values: &mut [Complex32]) {
     for (n, (value, &phase)) in zip(values, eighths).enumerate() {
@@ -144,36 +156,38 @@ fn zadoff_chu_lanes<S: Simd>(simd: S, chirp: ZadoffChu, values: &mut [Complex32]
     let mut phase = S::u32s::from_fn(simd, |n| chirp.phase(n as u32) % turn);
     let mut step = S::u32s::from_fn(simd, |n| step_at(n as u32) % turn);
     let growth = (step_at(lanes) - step_at(0)) % turn;
-    let turns_per_unit = 1.0 / turn as f32;
 
-    for block in cast_slice_mut::<_, f32>(values).chunks_mut(2 * S::f32s::LEN) {
-        // Measured back from half a turn, both parts fold into a quarter turn of one sine.
-        let units: S::f32s = (phase.cast_signed() - turn as i32 / 2).to_float();
-        let back = units * -turns_per_unit;
-        let to_quarter = back.abs() - 0.25;
-        let re = sine::<S>(to_quarter);
-        let im = sine::<S>((to_quarter.abs() - 0.25).copysign(back));
-        let (low, high) = re.interleave(im);
-        if block.len() == 2 * S::f32s::LEN {
-            low.store_slice(&mut block[..S::f32s::LEN]);
-            high.store_slice(&mut block[S::f32s::LEN..]);
-        } else {
-            zip(block, low.as_slice().iter().chain(high.as_slice()))
-                .for_each(|(to, from)| *to = *from);
-        }
+    let mut blocks = cast_slice_mut::<_, f32>(values).chunks_exact_mut(2 * S::f32s::LEN);
+    for block in &mut blocks {
+        let (low, high) = phasors::<S>(phase, turn);
+        low.store_slice(&mut block[..S::f32s::LEN]);
+        high.store_slice(&mut block[S::f32s::LEN..]);
         phase += step;
         phase = phase.min(phase - turn);
         step += growth;
         step = step.min(step - turn);
     }
+    let (low, high) = phasors::<S>(phase, turn);
+    zip(blocks.into_remainder(), low.as_slice().iter().chain(high.as_slice()))
+        .for_each(|(to, from)| *to = *from);
 }
 
-/// sin(2π · `turns`) within a quarter turn of zero, by its series up to the eleventh power.
+/// sin(2πx) / x and cos(2πx) in powers of x², fitted for |x| ≤ 1/4 to within 1.1 · 10⁻⁷.
+const SINE: [f32; 5] = [TAU as f32, -41.341_656, 81.601, -76.549_66, 39.535_812];
+const COSINE: [f32; 5] = [0.999_999_94, -19.739_172, 64.934_58, -85.2401, 56.240_54];
+
+/// exp(j2π · `phase` / `turn`), interleaved, for phases below a turn.
 #[inline(always)]
-fn sine<S: Simd>(turns: S::f32s) -> S::f32s {
-    let x = turns * TAU as f32;
-    let square = x * x;
-    let sum = square.mul_add(-1.0 / 39_916_800.0, 1.0 / 362_880.0);
-    let sum = sum.mul_add(square, -1.0 / 5040.0).mul_add(square, 1.0 / 120.0);
-    sum.mul_add(square, -1.0 / 6.0).mul_add(square, 1.0) * x
+fn phasors<S: Simd>(phase: S::u32s, turn: u32) -> (S::f32s, S::f32s) {
+    // Measured from half a turn, the phase folds into a quarter turn either side of zero.
+    let past_half: S::f32s = (phase.cast_signed() - turn as i32 / 2).to_float();
+    let folded = past_half.abs().mul_add((turn as f32).recip(), -0.25);
+    let square = folded * folded;
+    let mut re = square.mul_add(SINE[4], SINE[3]);
+    let mut im = square.mul_add(-COSINE[4], -COSINE[3]);
+    for power in [2, 1, 0] {
+        (re, im) = (re.mul_add(square, SINE[power]), im.mul_add(square, -COSINE[power]));
+    }
+    let im: S::f32s = (im.to_bits() ^ (past_half.to_bits() & 1 << 31)).bitcast();
+    (re * folded).interleave(im)
 }
