@@ -5,6 +5,7 @@ use std::ops::Range;
 use stti_dsp::transform_precoding::is_valid_width;
 
 use crate::config::{CellConfig, UeConfig};
+use crate::prb::PrbSet;
 use crate::procedure::Persistent;
 use crate::time::TtiLength;
 
@@ -121,6 +122,21 @@ impl Allocations {
         (1..=self.prbs).filter(move |&count| self.contains(self.offset, count))
     }
 
+    /// The widest allocation in `free` of at most `most` PRBs, as high up as it can lie.
+    pub fn widest_within(self, free: PrbSet, most: usize) -> Option<Range<usize>> {
+        let longest = free.stretches().map(|stretch| stretch.len()).max()?;
+        let mut counts =
+            (1..=longest.min(most)).rev().filter(|&count| self.contains(self.offset, count));
+        counts.find_map(|count| {
+            let highest = |stretch: Range<usize>| {
+                let room = stretch.end.min(self.prbs).checked_sub(self.offset + count)?;
+                let start = self.offset + room / self.step * self.step;
+                (start >= stretch.start).then_some(start..start + count)
+            };
+            free.stretches().filter_map(highest).last()
+        })
+    }
+
     /// Every valid allocation, by rising size and then rising start.
     pub fn all(self) -> impl Iterator<Item = Range<usize>> + Clone {
         self.counts().flat_map(move |count| {
@@ -143,5 +159,20 @@ mod tests {
         assert!(allocations.all().all(|prbs| allocations.contains(prbs.start, prbs.len())));
         assert!(allocations.contains(5, 8));
         assert!(!allocations.contains(4, 8) && !allocations.contains(5, 48));
+    }
+
+    #[test]
+    fn the_widest_free_allocation_is_the_last_that_fits() {
+        for (step, offset) in [(1, 0), (4, 0), (4, 3)] {
+            let allocations = Allocations { prbs: 50, step, offset };
+            for (gap, most) in (0..50).flat_map(|gap| [(gap, 0), (gap, 7), (gap, 50)]) {
+                let free = PrbSet::range(gap % 3..50 - gap % 5) - PrbSet::range(gap..gap + gap % 7);
+                let fits = |prbs: &Range<usize>| {
+                    prbs.len() <= most && (PrbSet::range(prbs.clone()) - free).is_empty()
+                };
+                let expected = allocations.all().filter(fits).last();
+                assert_eq!(allocations.widest_within(free, most), expected, "{free:?}");
+            }
+        }
     }
 }

@@ -1,6 +1,4 @@
-//! The uplink PRBs that have been given out, for TTIs of any length.
-
-use std::ops::Range;
+//! The PRBs of one direction that have been given out, for TTIs of any length.
 
 use crate::prb::PrbSet;
 use crate::time::Tti;
@@ -19,10 +17,9 @@ impl Bookings {
         tti.subslots().fold(PrbSet::EMPTY, |taken, subslot| taken | self.in_subslot(subslot))
     }
 
-    pub fn book(&mut self, tti: Tti, prbs: Range<usize>) {
+    pub fn book(&mut self, tti: Tti, prbs: PrbSet) {
         for subslot in tti.subslots() {
-            self.0[self.place(subslot)] =
-                (subslot, self.in_subslot(subslot) | PrbSet::range(prbs.clone()));
+            self.0[self.place(subslot)] = (subslot, self.in_subslot(subslot) | prbs);
         }
     }
 

@@ -13,7 +13,7 @@ use crate::procedure::{Agenda, Aggregate, Aligner, HARQ_PROCESSES, Scheduled, Se
 use crate::station::planner::Caller;
 use crate::station::{BlockId, Direction, Event, Host, host};
 use crate::time::{Subframe, Tti};
-use crate::uplink::{Initial, Occasion, Report};
+use crate::uplink::{self, Initial, Occasion, Report};
 
 pub(in crate::station) struct Client {
     pub aggregate: Aggregate,
@@ -95,6 +95,13 @@ impl Client {
 
     pub fn block(&self, carrier: usize, process: usize) -> BlockId {
         BlockId { rnti: self.aggregate.rnti(), carrier, process }
+    }
+
+    /// Whether anything calls for a channel of PUCCH `group` in uplink `tti`, or allows one.
+    pub fn may_send(&self, group: usize, tti: Tti) -> bool {
+        self.agenda.grants.iter().any(|pusch| pusch.tti == tti)
+            || self.agenda.assignments.iter().any(|one| one.answer == tti)
+            || uplink::is_sr_occasion(&self.aggregate[group].ue, tti)
     }
 
     /// Takes the delay and the power of something that it has sent, or should have.

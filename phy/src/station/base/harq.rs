@@ -64,7 +64,13 @@ impl<T> Process<T> {
 }
 
 #[derive(Clone, Debug)]
-pub(in crate::station) struct Harq<T>(Box<[Process<T>]>);
+pub(in crate::station) struct Harq<T> {
+    processes: Box<[Process<T>]>,
+    /// A bit for each process that is due, and for each whose round trip has yet to be reported. Every
+    /// subslot asks these of every UE, and mostly there are none.
+    due: u32,
+    returned: u32,
+}
 
 impl<T: Copy> Harq<T> {
     pub fn new(count: usize) -> Self {
@@ -81,11 +87,15 @@ impl<T: Copy> Harq<T> {
             limited: false,
             in_doubt: false,
         };
-        Self(vec![idle; count].into())
+        Self { processes: vec![idle; count].into(), due: 0, returned: 0 }
     }
 
     pub fn numbers(&self) -> Range<usize> {
-        0..self.0.len()
+        0..self.processes.len()
+    }
+
+    pub fn has_due(&self) -> bool {
+        self.due != 0
     }
 
     /// Of the first `count` processes that `suit`, the one that has been ready for longest.
@@ -118,7 +128,9 @@ impl<T: Copy> Harq<T> {
     /// Notes an attempt that downlink `tti` has called for.
     pub fn send(&mut self, index: usize, block: T, tti: Tti, limited: bool) {
         let attempt = self.next_attempt(index);
-        self.0[index] = Process {
+        self.due &= !(1 << index);
+        self.returned &= !(1 << index);
+        self.processes[index] = Process {
             state: State::InFlight,
             block: Some(block),
             ready: Some(tti),
@@ -131,10 +143,12 @@ impl<T: Copy> Harq<T> {
     /// Takes what became of the last attempt. The process may be used again from `ready` on.
     /// Returns whether its block has been given up.
     pub fn conclude(&mut self, index: usize, outcome: Outcome, ready: Tti) -> bool {
-        let process = &mut self.0[index];
+        let process = &mut self.processes[index];
         process.heard += usize::from(matches!(outcome, Outcome::Ack | Outcome::Nack));
         let spent = process.heard >= MAX_TRANSMISSIONS || process.attempts >= MAX_ATTEMPTS;
         process.state = if outcome == Outcome::Ack || spent { State::Idle } else { State::Due };
+        self.due = self.due & !(1 << index) | u32::from(process.state == State::Due) << index;
+        self.returned |= 1 << index;
         (process.outcome, process.ready) = (outcome, Some(ready));
         let is_given_up = spent && outcome != Outcome::Ack;
         process.in_doubt = is_given_up || process.in_doubt && outcome != Outcome::Ack;
@@ -143,11 +157,13 @@ impl<T: Copy> Harq<T> {
 
     /// Notes that the UE has acted on a grant for `uplink`.
     pub fn hear(&mut self, index: usize, uplink: Tti) {
-        self.0[index].first_heard.get_or_insert(uplink);
+        self.processes[index].first_heard.get_or_insert(uplink);
     }
 
     pub fn give_up(&mut self, index: usize) {
-        self.0[index].state = State::Idle;
+        self.processes[index].state = State::Idle;
+        self.due &= !(1 << index);
+        self.returned |= 1 << index;
     }
 
     /// Gives up each block that is due and either `is_lost` or has waited too long by `now`.
@@ -156,14 +172,15 @@ impl<T: Copy> Harq<T> {
         now: Subframe,
         is_lost: impl Fn(&T) -> bool,
     ) -> impl Iterator<Item = usize> {
-        self.0.iter_mut().enumerate().filter_map(move |(index, process)| {
+        members(self.due).filter(move |&index| {
+            let process = &mut self.processes[index];
             let is_stale = process.ready.is_some_and(|tti| tti.subframe().after(MAX_WAIT) < now);
-            let expires = process.state == State::Due
-                && (is_stale || process.block.as_ref().is_some_and(&is_lost));
+            let expires = is_stale || process.block.as_ref().is_some_and(&is_lost);
             if expires {
                 (process.state, process.in_doubt) = (State::Idle, true);
+                self.due &= !(1 << index);
             }
-            expires.then_some(index)
+            expires
         })
     }
 
@@ -173,25 +190,31 @@ impl<T: Copy> Harq<T> {
             if let Process { state: State::InFlight, ready: Some(ready), .. } = self[index] {
                 self.conclude(index, Outcome::Silence, ready);
             }
-            self.0[index].sent = None;
+            self.processes[index].sent = None;
         }
     }
 
     /// The attempts for which `tti` is the first chance of a repeat at the same length.
     pub fn completed_round_trips(&mut self, tti: Tti) -> impl Iterator<Item = Tti> {
-        let usable = move |process: &&mut Process<T>| {
-            process.state != State::InFlight
-                && process.length() == Some(tti.length())
-                && process.is(process.state, tti)
-        };
-        self.0.iter_mut().filter(usable).filter_map(|process| process.sent.take())
+        members(self.returned).filter_map(move |index| {
+            let process = &mut self.processes[index];
+            (process.length() == Some(tti.length()) && process.is(process.state, tti))
+                .then_some(())?;
+            self.returned &= !(1 << index);
+            process.sent.take()
+        })
     }
+}
+
+/// The numbers of the bits that are set, rising.
+fn members(set: u32) -> impl Iterator<Item = usize> {
+    (0..(u32::BITS - set.leading_zeros()) as usize).filter(move |index| set >> index & 1 == 1)
 }
 
 impl<T> Index<usize> for Harq<T> {
     type Output = Process<T>;
 
     fn index(&self, index: usize) -> &Process<T> {
-        &self.0[index]
+        &self.processes[index]
     }
 }

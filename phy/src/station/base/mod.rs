@@ -37,7 +37,9 @@ pub(super) struct Carrier {
     pub transmitter: Transmitter,
     /// The PRBs that the control channels leave.
     pusch_prbs: PrbSet,
+    /// Those of the uplink, and those of the PDSCHs that DCIs have assigned.
     pub bookings: Bookings,
+    pub assigned: Bookings,
 }
 
 impl Carrier {
@@ -51,7 +53,13 @@ impl Carrier {
             pusch_prbs: PrbSet::range(uplink::pusch_prbs(cell, ues)),
             // The grant of a random access response can wait for most of a TDD frame.
             bookings: Bookings::new(reaches.max().unwrap_or(0) + 6 * (18 + cell.access.slack)),
+            assigned: Bookings::new(TtiLength::Subframe.subslots()),
         }
+    }
+
+    /// The PRBs that no grant has taken in uplink `tti`, nor the control channels.
+    pub fn unbooked(&self, tti: Tti) -> PrbSet {
+        self.pusch_prbs - self.bookings.taken(tti)
     }
 
     /// The first sample of a downlink TTI.
@@ -102,12 +110,13 @@ impl Base {
 
     /// The PRBs that a PUSCH may still have in `tti`. The PRACH keeps its own only while a UE needs it.
     pub fn free_prbs(&self, carrier: usize, tti: Tti) -> PrbSet {
-        let Carrier { cell, pusch_prbs, bookings, .. } = &self.carriers[carrier];
-        let prach = &cell.access.prach;
+        let prach = &self.carriers[carrier].cell.access.prach;
         let awaited =
             prach.is_in(tti.subframe()) && self.clients.iter().any(|client| !client.connected);
-        let taken = bookings.taken(tti) | self.configured_prbs(carrier, Direction::Uplink, tti);
-        *pusch_prbs - taken - PrbSet::range(if awaited { prach.prbs() } else { 0..0 })
+        let configured = self.configured_prbs(carrier, Direction::Uplink, tti);
+        self.carriers[carrier].unbooked(tti)
+            - configured
+            - PrbSet::range(if awaited { prach.prbs() } else { 0..0 })
     }
 
     /// The PRBs that `tti` must leave to semi-persistent occasions. In the downlink, those that start

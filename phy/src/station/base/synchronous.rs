@@ -81,7 +81,9 @@ impl Base {
     pub(in crate::station) fn book(&mut self, ue: usize, pusch: Scheduled) {
         let (client, carrier) = (&mut self.clients[ue], &mut self.carriers[pusch.carrier]);
         let first_prb = pusch.grant.rb_start;
-        carrier.bookings.book(pusch.tti, first_prb..first_prb + pusch.grant.rb_count);
+        carrier
+            .bookings
+            .book(pusch.tti, PrbSet::range(first_prb..first_prb + pusch.grant.rb_count));
         if let Some(displaced) = client.agenda.grant(&client.aggregate, pusch) {
             let is_its_own =
                 |one: &Indicator| (one.pusch.carrier, one.pusch.tti) == (pusch.carrier, pusch.tti);

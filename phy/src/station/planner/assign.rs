@@ -42,7 +42,7 @@ impl Planner<'_> {
         );
         let is_persistent = rnti != id.rnti;
         let (ue, link) = (&client.aggregate[carrier].ue.downlink, &client.links[carrier]);
-        let Carrier { cell, ledger, transmitter, .. } = &mut self.base.carriers[carrier];
+        let Carrier { cell, ledger, transmitter, assigned, .. } = &mut self.base.carriers[carrier];
         let message = |allocation, fields| {
             Some(Message { tti, rnti, dci: layout.pack(allocation, fields)?, place })
         };
@@ -141,6 +141,10 @@ impl Planner<'_> {
         }
         let link = &mut client.links[carrier];
         ledger.claim_data(&room.pdsch);
+        // With DMRS it may leave out whole PRBs, which another UE can use.
+        let allocated = layout.code.prbs(prbs, room.allocation)[0];
+        assigned
+            .book(tti, room.pdsch.scheme.dmrs().map_or(allocated, |dmrs| dmrs.prbs & allocated));
         transmitter.add_data(&room.pdsch, block, &link.payloads[process][..block.bits / 8]);
         link.last_dmrs.note(room.pdsch.scheme.dmrs());
         link.bundle = bundle.or(link.bundle);

@@ -145,11 +145,7 @@ impl Planner<'_> {
     ) -> Option<Range<usize>> {
         let Serving { cell, ue, .. } = &self.base.clients[opening.ue].aggregate[self.carrier];
         let allocations = Allocations::of_length(cell, ue, opening.uplink.length());
-        let widest = widest(allocations.counts().next()?);
-        let fits = |prbs: &Range<usize>| {
-            prbs.len() <= widest && (PrbSet::range(prbs.clone()) - free).is_empty()
-        };
-        allocations.all().filter(fits).last()
+        allocations.widest_within(free, widest(allocations.counts().next()?))
     }
 
     /// How many HARQ-ACK bits the assignments that follow may put over the data.

@@ -25,7 +25,9 @@ use super::base::Base;
 use super::{Direction, Host};
 use crate::config::UeConfig;
 use crate::downlink::layout::SubframeLayout;
+use crate::procedure::Serving;
 use crate::time::Tti;
+use crate::uplink::Allocations;
 
 /// What a UE could be scheduled for now, in one direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -206,6 +208,29 @@ impl<'a> Planner<'a> {
                     && self.assign(opening, request, accept).is_some()
             }
             Direction::Uplink => self.grant(opening, request, accept).is_some(),
+        })
+    }
+
+    /// Whether a block of UE number `ue` waits to be sent again. This costs far less than a demand.
+    pub(super) fn has_failures(&self, ue: usize, direction: Direction) -> bool {
+        let link = &self.base.clients[ue].links[self.carrier];
+        match direction {
+            Direction::Downlink => link.downlink.has_due(),
+            Direction::Uplink => link.uplink.has_due(),
+        }
+    }
+
+    /// Whether the PRBs that it could be scheduled on may not all have gone. This too costs little.
+    pub(super) fn may_have_room(&self, ue: usize, direction: Direction, via: Via) -> bool {
+        let Some((tti, timeline)) = self.route(ue, direction, via) else { return false };
+        let carrier = &self.base.carriers[self.carrier];
+        if direction == Direction::Downlink {
+            return carrier.assigned.taken(tti).len() < self.prbs();
+        }
+        let Serving { cell, ue, .. } = &self.base.clients[ue].aggregate[self.carrier];
+        timeline.grants(tti).into_iter().any(|uplink| {
+            let allocations = Allocations::of_length(cell, ue, uplink.length());
+            allocations.widest_within(carrier.unbooked(uplink), usize::MAX).is_some()
         })
     }
 

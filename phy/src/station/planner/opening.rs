@@ -40,7 +40,8 @@ impl Planner<'_> {
         let (Serving { cell, ue: config, .. }, link) =
             (&client.aggregate[self.carrier], &client.links[self.carrier]);
         let in_common_space = via == Via::CommonSpace;
-        for state in [State::Due, State::Idle] {
+        let due = self.has_failures(ue, direction).then_some(State::Due);
+        for state in due.into_iter().chain([State::Idle]) {
             let repeats = state == State::Due;
             let open = |uplink, process| Opening {
                 ue,

@@ -4,6 +4,7 @@ use crate::config::CellConfig;
 use crate::dci::Riv;
 use crate::downlink::layout::SubframeLayout;
 use crate::mac::Response;
+use crate::prb::PrbSet;
 use crate::procedure::Aligner;
 use crate::station::base::Base;
 use crate::time::{Subframe, Tti};
@@ -75,7 +76,7 @@ impl Base {
             in_response: true,
             ..Grant::default()
         };
-        self.carriers[0].bookings.book(tti, prbs);
+        self.carriers[0].bookings.book(tti, PrbSet::range(prbs));
         let client = &mut self.clients[index];
         client.first_message = Some(Occasion::new(
             tti,

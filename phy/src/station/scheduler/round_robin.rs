@@ -65,7 +65,12 @@ impl Rota {
             let (ue, mut outcome) = (self.queues[direction as usize][position], None);
             for via in KINDS {
                 for _ in 0..if direction == Direction::Uplink { MOST_TARGETS } else { 1 } {
-                    let is_wanted = self.wants(planner, (ue, direction, via), demand);
+                    // Once a UE has been served, it does not matter who else would have liked to be.
+                    let is_wanted = self.ues[ue].uses(direction, via, demand)
+                        && (demand != Demand::Retransmission
+                            || planner.has_failures(ue, direction))
+                        && (served != Some(true) || planner.may_have_room(ue, direction, via))
+                        && self.wants(planner, (ue, direction, via), demand);
                     let fitted = is_wanted
                         .then(|| self.ues[ue].schedule(planner, (ue, direction, via), demand));
                     outcome = outcome.max(fitted);
@@ -91,9 +96,6 @@ impl Rota {
         demand: Demand,
     ) -> bool {
         let served = &self.ues[ue];
-        if !served.uses(direction, via, demand) {
-            return false;
-        }
         let has = planner.demand(ue, direction, via);
         if direction == Direction::Downlink || demand == Demand::Retransmission {
             return has == demand;
