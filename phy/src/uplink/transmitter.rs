@@ -1,8 +1,10 @@
 //! The uplink of one UE.
 
+use std::ops::Range;
+
 use stti_dsp::SimdLevel;
 
-use super::{Channel, Content, Grant, Occasion, Refusal, pucch, pusch, srs};
+use super::{Channel, Content, Grant, Occasion, Refusal, Transmission, pucch, pusch, srs};
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::Grid;
 use crate::procedure::power::Loop;
@@ -30,6 +32,28 @@ impl Transmitter {
         let accumulates =
             self.ue.power.as_ref().is_none_or(|power| power.accumulates(Loop::Spusch));
         self.pusch.sharing().rules_out(tti, grant, accumulates)
+    }
+
+    /// Adds to the grid what is known of `occasion` without a block, were all its bits ACK: a whole
+    /// PUCCH, or the DMRS of a PUSCH. Returns the symbols that this completes. Nothing counts as sent.
+    pub fn rehearse(
+        &mut self,
+        amplitude: f32,
+        occasion: &Occasion,
+        grid: &mut Grid,
+    ) -> Option<Range<usize>> {
+        let Self { cell, ue, pucch, pusch, .. } = self;
+        let Channel::Pucch { resource, selection, .. } = occasion.channel else {
+            let transmission = Transmission::of(cell, ue, occasion).ok()?;
+            pusch.map_dmrs(&transmission, amplitude, grid);
+            return transmission.dmrs_symbol.map(|symbol| symbol..symbol + 1);
+        };
+        let sr_opportunity = pucch::is_sr_occasion(ue, occasion.tti);
+        let channel = Channel::Pucch { resource, sr_opportunity, selection };
+        let harq_ack = std::iter::repeat_n(true, occasion.harq_ack_bits).collect();
+        let content = Content { harq_ack, ..Content::default() };
+        pucch.map(cell, ue, &Occasion { channel, ..*occasion }, &content, amplitude, grid).ok()?;
+        Some(occasion.tti.uplink_symbols())
     }
 
     /// [`Self::map_at`] unit power per element.

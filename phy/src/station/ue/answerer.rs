@@ -169,6 +169,11 @@ impl Answerer {
                 if has_answered {
                     host.event(Event::Acknowledged);
                 }
+                for track in &mut self.tracks {
+                    if let Some(clock) = track.clock(advance) {
+                        track.sender.make_ready(step.after(1), clock);
+                    }
+                }
             }
         }
         Some(())
