@@ -26,9 +26,12 @@ fn base_sequences(criterion: &mut Criterion) {
 fn correlation(criterion: &mut Criterion) {
     let received = Prb::try_from(samples(12)).unwrap();
     for level in SimdLevel::available() {
+        let (sent, [mut channel, mut shifts]) =
+            ((Complex32::I, Sequence::default()), [received; 2]);
         criterion.bench_function(&format!("correlator/12 shifts/{level}"), |bencher| {
             bencher.iter(|| {
-                correlator::cyclic_shifts(level, black_box(&received), black_box(&received))
+                correlator::despread(level, black_box(&received), sent, &mut channel);
+                correlator::cyclic_shifts(level, &[(Complex32::I, &channel)], 0, &mut shifts);
             });
         });
     }
@@ -59,9 +62,8 @@ fn equalization(criterion: &mut Criterion) {
             criterion.bench_function(
                 &format!("equalizer/{prbs} PRB, 2 antennas/{level}"),
                 |bencher| {
-                    bencher.iter(|| {
-                        equalizer::mmse(level, received, channel, &[0.1; 2], &mut subcarriers)
-                    });
+                    bencher
+                        .iter(|| equalizer::mmse(level, received, channel, 0.1, &mut subcarriers));
                 },
             );
         }

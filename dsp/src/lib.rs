@@ -28,6 +28,7 @@ pub mod convolutional;
 pub mod correlation;
 pub mod correlator;
 pub mod crc;
+pub mod decisions;
 pub mod diversity;
 pub mod equalizer;
 pub mod estimation;

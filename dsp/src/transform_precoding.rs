@@ -1,12 +1,16 @@
 //! The DFT that makes OFDM into SC-FDMA (TS 36.211 §5.3.3), and its inverse. Both keep energy.
 
 use std::fmt;
+use std::iter::zip;
 use std::sync::Arc;
 
+use fearless_simd::prelude::*;
+use fearless_simd_macros::simd;
 use rustfft::{Fft, FftDirection};
 
 use crate::fft::Planner;
-use crate::{Complex32, SimdLevel, gain};
+use crate::lanes::Lanes;
+use crate::{Complex32, SimdLevel};
 
 /// Whether a transform may span `prbs` resource blocks: a product of powers of 2, 3 and 5.
 pub fn is_valid_width(prbs: usize) -> bool {
@@ -50,11 +54,60 @@ impl TransformPrecoder {
 
     /// Transforms one SC-FDMA symbol, which must have a valid width, in place.
     pub fn transform(&mut self, symbol: &mut [Complex32]) {
+        self.transform_times(Complex32::ONE, symbol);
+    }
+
+    /// The same, and multiplies the result by `factor` at no further cost.
+    pub fn transform_times(&mut self, factor: Complex32, symbol: &mut [Complex32]) {
+        let factor = factor * self.transform_unscaled(symbol);
+        select!(self.level, multiply_plain(factor, symbol), simd => multiply_lanes(simd, factor, symbol));
+    }
+
+    /// The same, but returns the gain that keeps the energy, for the caller's next pass to apply.
+    pub fn transform_unscaled(&mut self, symbol: &mut [Complex32]) -> f32 {
         assert!(symbol.len().is_multiple_of(12));
         let plan = self.plans[symbol.len() / 12].as_ref().expect("the width is valid");
         plan.process_with_scratch(symbol, &mut self.scratch);
-        gain::scale(self.level, (symbol.len() as f32).sqrt().recip(), symbol);
+        (symbol.len() as f32).sqrt().recip()
     }
+}
+
+/// Adds `weight` times `values` to as many resource `elements` (§5.3.3A, §5.3.4).
+pub fn map(level: SimdLevel, weight: Complex32, values: &[Complex32], elements: &mut [Complex32]) {
+    assert_eq!(values.len(), elements.len());
+    select!(level, map_plain(weight, values, elements), simd => map_lanes(simd, weight, values, elements));
+}
+
+fn multiply_plain(factor: Complex32, values: &mut [Complex32]) {
+    values.iter_mut().for_each(|value| *value *= factor);
+}
+
+#[simd]
+fn multiply_lanes<S: Simd>(simd: S, factor: Complex32, values: &mut [Complex32]) {
+    let mut blocks = values.chunks_exact_mut(Lanes::<S>::LEN);
+    for block in &mut blocks {
+        (Lanes::splat(simd, factor) * Lanes::load(simd, block)).store(block);
+    }
+    multiply_plain(factor, blocks.into_remainder());
+}
+
+fn map_plain(weight: Complex32, values: &[Complex32], elements: &mut [Complex32]) {
+    zip(elements, values).for_each(|(element, value)| *element += weight * value);
+}
+
+#[simd]
+fn map_lanes<S: Simd>(
+    simd: S,
+    weight: Complex32,
+    values: &[Complex32],
+    elements: &mut [Complex32],
+) {
+    let (width, whole) = (Lanes::<S>::LEN, values.len() - values.len() % Lanes::<S>::LEN);
+    for (block, values) in zip(elements.chunks_exact_mut(width), values.chunks_exact(width)) {
+        let weighted = Lanes::splat(simd, weight) * Lanes::load(simd, values);
+        (Lanes::load(simd, block) + weighted).store(block);
+    }
+    map_plain(weight, &values[whole..], &mut elements[whole..]);
 }
 
 impl fmt::Debug for TransformPrecoder {
@@ -99,8 +152,12 @@ mod tests {
                 let mut values = symbols.clone();
                 forward.transform(&mut values);
                 assert_near(&values, &by_definition(&symbols), 1e-5);
-                inverse.transform(&mut values);
-                assert_near(&values, &symbols, 1e-5);
+                let weight = Complex32::new(0.6, -0.8);
+                inverse.transform_times(weight.conj(), &mut values);
+                let mut elements = noise(0, 12 * prbs);
+                let sums: Vec<_> = zip(&elements, &symbols).map(|(a, b)| a + b).collect();
+                map(level, weight, &values, &mut elements);
+                assert_near(&elements, &sums, 1e-5);
             }
         }
     }

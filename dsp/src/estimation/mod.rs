@@ -89,15 +89,28 @@ fn despread_lanes<S: Simd>(
         return despread_plain(row, spacing, reference, pilots);
     }
     for at in block_starts(pilots.len(), Lanes::<S>::LEN) {
-        let received = load_spaced(simd, &row[at * spacing..], spacing);
+        let received = match spacing {
+            1 => Lanes::load(simd, &row[at..]),
+            _ => load_spaced(simd, &row[at * spacing..], spacing),
+        };
         received.mul_conj(Lanes::load(simd, &reference[at..])).store(&mut pilots[at..]);
     }
 }
 
+/// Several sums, so that no multiply-add waits for the one before it.
 #[simd]
 fn energy_lanes<S: Simd>(simd: S, values: &[Complex32]) -> f32 {
-    let mut vectors = values.chunks_exact(Lanes::<S>::LEN);
-    let mut sum = Lanes::zero(simd).0;
+    const VECTORS: usize = 6;
+    let mut blocks = values.chunks_exact(VECTORS * Lanes::<S>::LEN);
+    let mut sums = [Lanes::zero(simd).0; VECTORS];
+    for block in &mut blocks {
+        for (sum, vector) in zip(&mut sums, block.chunks_exact(Lanes::<S>::LEN)) {
+            let parts = Lanes::load(simd, vector).0;
+            *sum = parts.mul_add(parts, *sum);
+        }
+    }
+    let mut vectors = blocks.remainder().chunks_exact(Lanes::<S>::LEN);
+    let mut sum = (sums[0] + sums[1]) + (sums[2] + sums[3]) + (sums[4] + sums[5]);
     for vector in &mut vectors {
         let parts = Lanes::load(simd, vector).0;
         sum = parts.mul_add(parts, sum);

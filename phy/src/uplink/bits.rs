@@ -23,9 +23,12 @@ impl Bits {
         Self::from_iter([bit])
     }
 
-    /// `count` bits, of which bit i is bit i of `number`.
+    /// `count` bits, up to 64, of which bit i is bit i of `number`.
     pub(crate) fn numbered(count: usize, number: usize) -> Self {
-        (0..count).map(|index| number >> index & 1 == 1).collect()
+        let word = (number as u64).reverse_bits() & !u64::MAX.unbounded_shr(count as u32);
+        let mut bits = Self { length: count as u16, ..Self::NONE };
+        bits.bytes[..8].copy_from_slice(&word.to_be_bytes());
+        bits
     }
 
     /// Every string of `count` bits, in the order of TS 36.211 Table 5.4A.2.2-2: 00, 10, 01, 11.

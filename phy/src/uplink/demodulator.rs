@@ -4,6 +4,7 @@ use std::iter::zip;
 
 use stti_dsp::{Complex32, Planes, SimdLevel, ofdm};
 
+use super::detection::{Demodulated, Floors, noise_floor};
 use super::prach::{self, Prach};
 use crate::Numerology;
 use crate::config::CellConfig;
@@ -13,10 +14,12 @@ use crate::time::{SUBFRAME_SYMBOLS, Subframe};
 /// Demodulates at a fixed timing: sample 0 starts the cell's first subframe.
 #[derive(Clone, Debug)]
 pub(crate) struct Demodulator {
+    level: SimdLevel,
     numerology: Numerology,
     ofdm: ofdm::Demodulator,
     window: Planes,
     grid: Grid,
+    floors: Floors,
     prach: Prach,
     preambles: Planes,
     first_subframe: Subframe,
@@ -34,10 +37,12 @@ impl Demodulator {
         let numerology = Numerology::of(cell.carrier.bandwidth);
         let (size, subcarriers) = (numerology.fft_size(), cell.carrier.bandwidth.subcarriers());
         Self {
+            level,
             numerology,
             ofdm: ofdm::Demodulator::new(level, ofdm::Link::Uplink, size, subcarriers),
             window: Planes::new(antennas, size),
             grid: Grid::new(antennas, subcarriers),
+            floors: [None; _],
             prach: cell.access.prach,
             preambles: Planes::new(antennas, prach::window(numerology).len()),
             first_subframe: cell.first_subframe,
@@ -55,7 +60,7 @@ impl Demodulator {
     pub fn push(
         &mut self,
         samples: &[&[Complex32]],
-        mut finished: impl FnMut(Subframe, usize, &Grid, Option<&Planes>),
+        mut finished: impl FnMut(Subframe, usize, Demodulated<'_>, Option<&Planes>),
     ) {
         assert_eq!(samples.len(), self.grid.antennas());
         let (length, size) = (samples[0].len(), self.numerology.fft_size());
@@ -67,21 +72,29 @@ impl Demodulator {
             let taken = next + skipped..length.min(next + skipped + size - self.filled);
             self.keep_preambles(samples, next..taken.end);
             next = taken.end;
-            let windows = self.window.views_mut(self.filled..self.filled + taken.len());
-            zip(windows, samples).for_each(|(to, from)| to.copy_from_slice(&from[taken.clone()]));
+            // A window that comes in one piece needs no copy.
+            let is_whole = taken.len() == size;
+            if !is_whole {
+                let windows = self.window.views_mut(self.filled..self.filled + taken.len());
+                zip(windows, samples)
+                    .for_each(|(to, from)| to.copy_from_slice(&from[taken.clone()]));
+            }
             self.filled += taken.len();
             if self.filled == size {
-                for (window, row) in
-                    zip(self.window.views(0..size), self.grid.rows_mut(self.symbol))
-                {
+                for (antenna, row) in self.grid.rows_mut(self.symbol).into_iter().enumerate() {
+                    let window = match is_whole {
+                        true => &samples[antenna][taken.clone()],
+                        false => self.window.plane(antenna),
+                    };
                     self.ofdm.demodulate(window, early_samples(size) as f32, row);
                 }
+                self.floors[self.symbol] = noise_floor(self.level, &self.grid, self.symbol);
                 let has_preambles =
                     self.symbol + 1 == SUBFRAME_SYMBOLS && self.prach.is_in(self.subframe);
                 finished(
                     self.subframe,
                     self.symbol,
-                    &self.grid,
+                    self.demodulated(),
                     has_preambles.then_some(&self.preambles),
                 );
                 self.advance();
@@ -90,6 +103,11 @@ impl Demodulator {
     }
 
     /// The present subframe, as far as it has come.
+    pub fn demodulated(&self) -> Demodulated<'_> {
+        Demodulated { grid: &self.grid, floors: Some(&self.floors) }
+    }
+
+    /// Its elements alone.
     pub fn grid(&self) -> &Grid {
         &self.grid
     }

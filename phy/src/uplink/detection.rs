@@ -3,6 +3,7 @@
 use stti_dsp::{SimdLevel, estimation};
 
 use crate::grid::Grid;
+use crate::time::SUBFRAME_SYMBOLS;
 
 /// −ln of the probability that noise alone exceeds `ratio` of two mean energies, when the numerator
 /// averages `tested` independent complex Gaussian values and the denominator `reference`. Ratios up
@@ -40,6 +41,29 @@ pub(super) fn threshold(tested: usize, reference: usize, rate: f64) -> f32 {
 pub(super) fn noise_floor(level: SimdLevel, grid: &Grid, symbol: usize) -> Option<f32> {
     let energy: f32 = grid.rows(symbol).iter().map(|row| estimation::energy(level, row)).sum();
     energy.is_finite().then_some((1e-8 * energy).max(1e-30))
+}
+
+/// The [`noise_floor`] of each symbol of a subframe.
+pub(super) type Floors = [Option<f32>; SUBFRAME_SYMBOLS];
+
+/// A grid, with its floors if they are known. A whole symbol is far more than one UE's part of it, so
+/// they are best taken once for all UEs, as each symbol leaves the FFT.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Demodulated<'a> {
+    pub grid: &'a Grid,
+    pub(super) floors: Option<&'a Floors>,
+}
+
+impl Demodulated<'_> {
+    pub(super) fn noise_floor(self, level: SimdLevel, symbol: usize) -> Option<f32> {
+        self.floors.map_or_else(|| noise_floor(level, self.grid, symbol), |floors| floors[symbol])
+    }
+}
+
+impl<'a> From<&'a Grid> for Demodulated<'a> {
+    fn from(grid: &'a Grid) -> Self {
+        Self { grid, floors: None }
+    }
 }
 
 /// A power ratio in decibels, no lower than −30.

@@ -26,6 +26,7 @@ pub(crate) mod uci;
 
 pub use bits::Bits;
 pub(crate) use demodulator::Demodulator;
+pub(crate) use detection::Demodulated;
 pub use generator::Generator;
 pub(crate) use grant::{Allocations, Grant, Initial};
 pub use monitor::{BackEnd, Batch, Event, FrontEnd, Monitor};

@@ -8,9 +8,8 @@ use serde::{Serialize, Serializer};
 use stti_dsp::{Complex32, SimdLevel};
 
 pub use self::stages::{BackEnd, Batch, FrontEnd};
-use super::{Bits, Channel, Demodulator, Occasion, Receiver, Report, max_block_bits};
+use super::{Bits, Channel, Demodulated, Demodulator, Occasion, Receiver, Report, max_block_bits};
 use crate::config::{Scenario, UeConfig};
-use crate::grid::Grid;
 use crate::procedure::HARQ_PROCESSES;
 use crate::time::{Subframe, TtiLength};
 use crate::transport::SoftBuffer;
@@ -130,7 +129,12 @@ fn end(occasion: &Occasion) -> (Subframe, usize) {
 
 impl Listener {
     /// Tries a retransmission alone before combining it, in case the earlier ones were other data.
-    fn listen(&mut self, grid: &Grid, occasion: &Occasion, report: &mut dyn FnMut(&Event)) {
+    fn listen(
+        &mut self,
+        grid: Demodulated<'_>,
+        occasion: &Occasion,
+        report: &mut dyn FnMut(&Event),
+    ) {
         const CHECKED: &str = "a scenario's entries are checked";
         let (ue, processes) =
             self.ues.iter_mut().find(|(ue, _)| ue.rnti == occasion.rnti).expect(CHECKED);

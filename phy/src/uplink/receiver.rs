@@ -2,9 +2,9 @@
 
 use stti_dsp::{Complex32, Planes, SimdLevel};
 
-use super::{Bits, Channel, Occasion, Refusal, prach, pucch, pusch, srs};
+use super::{Bits, Channel, Demodulated, Occasion, Refusal, prach, pucch, pusch, srs};
 use crate::config::{CellConfig, UeConfig};
-use crate::grid::{Grid, Truth};
+use crate::grid::Truth;
 use crate::transport::SoftBuffer;
 
 /// What was heard in one occasion.
@@ -98,20 +98,20 @@ impl Receiver {
     ///
     /// PUSCH is combined into `buffer`, unless the UE was silent; without one it is decoded alone.
     /// The caller clears the buffer for new data.
-    pub fn receive(
+    pub fn receive<'a>(
         &mut self,
-        grid: &Grid,
+        grid: impl Into<Demodulated<'a>>,
         ue: &UeConfig,
         occasion: &Occasion,
         buffer: Option<&mut SoftBuffer>,
     ) -> Result<Report<'_>, Refusal> {
-        self.receive_among(grid, ue, (occasion, &[]), buffer)
+        self.receive_among(grid.into(), ue, (occasion, &[]), buffer)
     }
 
     /// The same, where a PUSCH may have one of `other_sizes` of HARQ-ACK instead.
     pub fn receive_among(
         &mut self,
-        grid: &Grid,
+        grid: Demodulated<'_>,
         ue: &UeConfig,
         expected: (&Occasion, &[usize]),
         buffer: Option<&mut SoftBuffer>,
@@ -120,13 +120,14 @@ impl Receiver {
     }
 
     /// The same, where the simulator may give the truth for a bound on PUSCH and PUCCH.
-    pub fn receive_given(
+    pub fn receive_given<'a>(
         &mut self,
-        heard @ (grid, _): (&Grid, Option<&Truth>),
+        (demodulated, truth): (impl Into<Demodulated<'a>>, Option<&Truth>),
         ue: &UeConfig,
         (occasion, other_sizes): (&Occasion, &[usize]),
         buffer: Option<&mut SoftBuffer>,
     ) -> Result<Report<'_>, Refusal> {
+        let heard @ (Demodulated { grid, .. }, _) = (demodulated.into(), truth);
         assert_eq!(grid.antennas(), self.antennas);
         Ok(match occasion.channel {
             Channel::Prach => self.prach.detect(ue.preamble),

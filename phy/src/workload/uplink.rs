@@ -4,17 +4,16 @@ use std::hint::black_box;
 use std::iter::zip;
 
 use stti_dsp::base_sequence::{self, Sequence};
-use stti_dsp::noise::Noise;
 use stti_dsp::ofdm::{Link, Modulator};
 use stti_dsp::{Complex32, Planes, SimdLevel};
 
-use super::{BANDWIDTH, NOISE, Workload, are_near, heard, random_bytes, scenario};
+use super::{BANDWIDTH, Workload, are_near, heard, random_bytes, scenario};
 use crate::Numerology;
 use crate::config::Scenario;
 use crate::grid::Grid;
 use crate::time::{SUBFRAME_SYMBOLS, Subframe, Tti, TtiLength};
 use crate::uplink::{
-    Bits, Channel, Content, Demodulator, Grant, Occasion, Receiver, Selection, Transmitter,
+    Bits, Channel, Content, Demodulator, Grant, Occasion, Receiver, Report, Selection, Transmitter,
 };
 
 const RNTI: u16 = 0x4601;
@@ -63,21 +62,14 @@ fn dmrs(level: SimdLevel) -> impl FnMut(bool) -> bool {
 
 /// From the grid to two bits of HARQ-ACK, with the decision whether anything was sent.
 fn control(level: SimdLevel, tti: Tti) -> impl FnMut(bool) -> bool {
-    let Scenario { cell, ues, .. } = cell(tti.length());
     let channel =
         Channel::Pucch { resource: 0, sr_opportunity: false, selection: Selection::Usual };
     let occasion = Occasion { harq_ack_bits: 2, ..Occasion::new(tti, RNTI, channel) };
-    let (harq_ack, mut grid) = (Bits::numbered(2, 1), Grid::new(1, BANDWIDTH.subcarriers()));
-    Transmitter::new(level, &cell, &ues[0])
-        .map(&occasion, &Content { harq_ack, ..Content::default() }, &mut grid)
-        .expect("the UE has been given resources");
-    let mut noise = Noise::new(SimdLevel::SCALAR, 1);
-    (0..SUBFRAME_SYMBOLS).for_each(|symbol| noise.add(NOISE, grid.row_mut(0, symbol)));
-    let mut receiver = Receiver::new(level, &cell, &ues, 1);
-    move |_| {
-        let report = receiver.receive(&grid, &ues[0], &occasion, None);
-        report.is_ok_and(|report| report.harq_ack == Some(harq_ack))
-    }
+    let (harq_ack, mut sender) = (Bits::numbered(2, 1), Sender::new(level, tti.length()));
+    let samples = sender.send(&occasion, &Content { harq_ack, ..Content::default() });
+    let mut listener = Listener::new(level, tti.length());
+    listener.demodulate(&heard(&[samples], 1)[0]);
+    move |_| listener.hear(&occasion).is_some_and(|report| report.harq_ack == Some(harq_ack))
 }
 
 fn pusch() -> Occasion {
@@ -86,7 +78,6 @@ fn pusch() -> Occasion {
 }
 
 struct Sender {
-    payload: Vec<u8>,
     transmitter: Transmitter,
     grid: Grid,
     modulator: Modulator,
@@ -94,11 +85,10 @@ struct Sender {
 }
 
 impl Sender {
-    fn new(level: SimdLevel) -> Self {
-        let Scenario { cell, ues, .. } = cell(TtiLength::Subframe);
+    fn new(level: SimdLevel, length: TtiLength) -> Self {
+        let Scenario { cell, ues, .. } = cell(length);
         let subcarriers = BANDWIDTH.subcarriers();
         Self {
-            payload: random_bytes(1, BLOCK_BYTES),
             transmitter: Transmitter::new(level, &cell, &ues[0]),
             grid: Grid::new(1, subcarriers),
             modulator: Modulator::new(level, Link::Uplink, BANDWIDTH.fft_size(), subcarriers),
@@ -106,15 +96,15 @@ impl Sender {
         }
     }
 
-    fn send(&mut self) {
-        let content = Content { payload: &self.payload, ..Content::default() };
+    fn send(&mut self, occasion: &Occasion, content: &Content<'_>) -> &[Complex32] {
         self.grid.clear(0..SUBFRAME_SYMBOLS);
-        self.transmitter.map(&pusch(), &content, &mut self.grid).expect("the grant is valid");
+        self.transmitter.map(occasion, content, &mut self.grid).expect("the occasion is valid");
         let start = |symbol| Numerology::of(BANDWIDTH).symbol_start(symbol);
         for (symbol, next) in zip(0..SUBFRAME_SYMBOLS, 1..) {
             let samples = &mut self.samples[start(symbol)..start(next)];
             self.modulator.modulate(self.grid.row(0, symbol), 0.0, samples);
         }
+        &self.samples
     }
 }
 
@@ -125,8 +115,8 @@ struct Listener {
 }
 
 impl Listener {
-    fn new(level: SimdLevel) -> Self {
-        let scenario = cell(TtiLength::Subframe);
+    fn new(level: SimdLevel, length: TtiLength) -> Self {
+        let scenario = cell(length);
         Self {
             demodulator: Demodulator::new(level, &scenario.cell, 1),
             receiver: Receiver::new(level, &scenario.cell, &scenario.ues, 1),
@@ -134,24 +124,37 @@ impl Listener {
         }
     }
 
-    fn hear(&mut self, samples: &[Complex32]) -> Option<&[u8]> {
+    fn demodulate(&mut self, samples: &[Complex32]) {
         self.demodulator.push(&[samples], |_, _, _, _| {});
-        let (grid, ue) = (self.demodulator.grid(), &self.scenario.ues[0]);
-        self.receiver.receive(grid, ue, &pusch(), None).ok()?.payload
+    }
+
+    fn hear(&mut self, occasion: &Occasion) -> Option<Report<'_>> {
+        let (grid, ue) = (self.demodulator.demodulated(), &self.scenario.ues[0]);
+        self.receiver.receive(grid, ue, occasion, None).ok()
+    }
+
+    fn payload(&mut self, samples: &[Complex32]) -> Option<&[u8]> {
+        self.demodulate(samples);
+        self.hear(&pusch())?.payload
     }
 }
 
+fn pusch_ends(level: SimdLevel) -> (Sender, Listener, Vec<u8>) {
+    let length = TtiLength::Subframe;
+    (Sender::new(level, length), Listener::new(level, length), random_bytes(1, BLOCK_BYTES))
+}
+
 fn transmit(level: SimdLevel) -> impl FnMut(bool) -> bool {
-    let (mut sender, mut listener) = (Sender::new(level), Listener::new(level));
+    let (mut sender, mut listener, payload) = pusch_ends(level);
     move |check| {
-        sender.send();
-        check && listener.hear(&heard(&[&sender.samples], 1)[0]) == Some(&sender.payload)
+        let sent = sender.send(&pusch(), &Content { payload: &payload, ..Content::default() });
+        check && listener.payload(&heard(&[sent], 1)[0]) == Some(&payload)
     }
 }
 
 fn receive(level: SimdLevel) -> impl FnMut(bool) -> bool {
-    let (mut sender, mut listener) = (Sender::new(level), Listener::new(level));
-    sender.send();
-    let (samples, payload) = (heard(&[&sender.samples], 1), sender.payload);
-    move |check| listener.hear(&samples[0]).is_some_and(|found| check && found == payload)
+    let (mut sender, mut listener, payload) = pusch_ends(level);
+    let sent = sender.send(&pusch(), &Content { payload: &payload, ..Content::default() });
+    let samples = heard(&[sent], 1);
+    move |check| listener.payload(&samples[0]).is_some_and(|found| check && found == payload)
 }

@@ -3,19 +3,18 @@
 use stti_dsp::Planes;
 
 use super::Core;
-use crate::grid::Grid;
 use crate::procedure::power::Sending;
 use crate::station::planner::Caller;
 use crate::station::{Event, Host, UplinkEntry};
 use crate::time::{Subframe, Tti};
-use crate::uplink::{Channel, Occasion, Report};
+use crate::uplink::{Channel, Demodulated, Occasion, Report};
 
 impl Core {
     /// `preambles` is the subframe's PRACH window, if it has one.
     pub(super) fn end_subframe(
         &mut self,
         subframe: Subframe,
-        (grids, preambles): (&[&Grid], Option<&Planes>),
+        (grids, preambles): (&[Demodulated<'_>], Option<&Planes>),
         host: &mut dyn Host,
     ) {
         let tti = Tti::from(subframe);
@@ -55,7 +54,7 @@ impl Core {
         &mut self,
         (ue, carrier): (usize, usize),
         occasion: Occasion,
-        grids: &[&Grid],
+        grids: &[Demodulated<'_>],
         host: &mut dyn Host,
     ) -> Option<Report<'static>> {
         let client = &mut self.base.clients[ue];

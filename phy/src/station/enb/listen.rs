@@ -10,14 +10,13 @@ use arrayvec::ArrayVec;
 
 use super::Core;
 use crate::config::MAX_CARRIERS;
-use crate::grid::Grid;
 use crate::procedure::power::Sending;
 use crate::procedure::{Aggregate, Codebook, Composer, Composition, Knowledge, Scheduled, Serving};
 use crate::station::base::Client;
 use crate::station::{self, Direction, Event, Host, Outcome, UplinkEntry, host};
 use crate::time::{Subframe, Tti, TtiLength};
 use crate::transport::SoftBuffer;
-use crate::uplink::{self, Bits, Occasion, Report};
+use crate::uplink::{self, Bits, Demodulated, Occasion, Report};
 
 /// Different sizes or resources of HARQ-ACK that are tried in one TTI.
 const MOST_GUESSES: usize = 8;
@@ -104,10 +103,16 @@ impl Hearing {
 
 impl Core {
     /// Hears UE number `ue` in `tti`, which has just ended.
-    pub(super) fn listen(&mut self, ue: usize, tti: Tti, grids: &[&Grid], host: &mut dyn Host) {
+    pub(super) fn listen(
+        &mut self,
+        ue: usize,
+        tti: Tti,
+        grids: &[Demodulated<'_>],
+        host: &mut dyn Host,
+    ) {
         let client = &self.base.clients[ue];
-        let groups =
-            client.aggregate.groups_with(tti.length()).filter(|_| client.aligner.is_some());
+        let is_expected = |&group: &usize| client.aligner.is_some() && client.may_send(group, tti);
+        let groups = client.aggregate.groups_with(tti.length()).filter(is_expected);
         for group in groups.collect::<ArrayVec<_, 2>>() {
             let (listener, subframe) = (&self.listeners[ue], Some(tti.subframe()));
             let has_sent = |carrier: usize| listener.shorts[carrier].map(Tti::subframe) == subframe;
@@ -132,7 +137,7 @@ impl Core {
     fn hear_puschs(
         &mut self,
         hearing: &mut Hearing,
-        grids: &[&Grid],
+        grids: &[Demodulated<'_>],
         host: &mut dyn Host,
     ) -> Option<UplinkEntry> {
         let (Hearing { ue, group, tti, .. }, mut silent) = (*hearing, None);
@@ -187,7 +192,7 @@ impl Core {
         ue: usize,
         pusch: &Scheduled,
         (expected, other_sizes): (&Occasion, &[usize]),
-        grid: &Grid,
+        grid: Demodulated<'_>,
         host: &mut dyn Host,
     ) -> Option<Option<Bits>> {
         let (Scheduled { carrier, tti, .. }, rnti) = (*pusch, expected.rnti);
@@ -243,7 +248,7 @@ impl Core {
     fn hear_pucch(
         &mut self,
         hearing: Hearing,
-        grid: &Grid,
+        grid: Demodulated<'_>,
         host: &mut dyn Host,
     ) -> (bool, Option<UplinkEntry>) {
         let Hearing { ue, group: carrier, tti, .. } = hearing;

@@ -14,9 +14,8 @@ use super::{Host, RoundRobin, Scheduler};
 use crate::Numerology;
 use crate::carrier::MAX_ANTENNAS;
 use crate::config::{ConfigError, MAX_CARRIERS, Scenario, UeConfig};
-use crate::grid::Grid;
 use crate::time::{Subframe, Tti, TtiLength};
-use crate::uplink::{Demodulator, Receiver};
+use crate::uplink::{Demodulated, Demodulator, Receiver};
 
 /// Lasts half a symbol at the highest rate.
 static SILENCE: [Complex32; 1024] = [Complex32::ZERO; _];
@@ -161,10 +160,11 @@ impl Core {
                 ttis.find(|tti| tti.uplink_symbols().end == symbol + 1)
             };
             let Some(subslot) = ending(TtiLength::Subslot) else { return };
-            let grids: ArrayVec<&Grid, MAX_CARRIERS> =
-                [grid].into_iter().chain(secondary.iter().map(Demodulator::grid)).collect();
+            let grids: ArrayVec<Demodulated<'_>, MAX_CARRIERS> =
+                [grid].into_iter().chain(secondary.iter().map(Demodulator::demodulated)).collect();
+            let ended = TtiLength::ALL.map(ending);
             for ue in 0..self.listeners.len() {
-                for tti in TtiLength::ALL.into_iter().filter_map(ending) {
+                for tti in ended.into_iter().flatten() {
                     self.listen(ue, tti, &grids, host);
                 }
                 self.base.clients[ue].agenda.forget_until(subslot.count() + 1);

@@ -7,7 +7,7 @@ use stti_dsp::{Complex32, Planes};
 use super::{Event, Listener, Monitor, end};
 use crate::grid::Grid;
 use crate::time::Subframe;
-use crate::uplink::{Demodulator, Occasion};
+use crate::uplink::{Demodulated, Demodulator, Occasion};
 
 /// What a [`FrontEnd`] has made of at most one subframe. It starts empty, and is meant to be reused.
 #[derive(Debug, Default)]
@@ -53,7 +53,7 @@ impl FrontEnd {
         batch: &mut Batch,
         mut full: impl FnMut(&mut Batch),
     ) {
-        self.demodulator.push(samples, |subframe, symbol, grid, preambles| {
+        self.demodulator.push(samples, |subframe, symbol, Demodulated { grid, .. }, preambles| {
             if symbol == 0 && batch.reached.is_some() {
                 full(batch);
             }
@@ -77,7 +77,7 @@ impl BackEnd {
         let (Some(reached), Some(grid)) = (batch.reached.take(), &batch.grid) else { return };
         batch.preambles.iter().for_each(|window| self.listener.receiver.load_preambles(window));
         while let Some(occasion) = self.occasions.pop_if(|next| end(next) <= reached) {
-            self.listener.listen(grid, &occasion, &mut report);
+            self.listener.listen(grid.into(), &occasion, &mut report);
         }
     }
 }

@@ -146,8 +146,7 @@ impl Layout {
         tti: Tti,
         resource: Resource,
     ) -> impl Iterator<Item = Self> {
-        let slots = if tti.length() == TtiLength::Subframe { 2 } else { 1 };
-        (tti.slot_number()..).take(slots).map(move |slot| Self::new(cell, ue, tti, slot, resource))
+        slots(tti).map(move |slot| Self::new(cell, ue, tti, slot, resource))
     }
 
     pub fn new(
@@ -157,10 +156,10 @@ impl Layout {
         slot: usize,
         resource: Resource,
     ) -> Self {
-        let (odd, common) = (slot % 2, &cell.uplink);
+        let (odd, common, whole) = (slot % 2, &cell.uplink, tti.uplink_symbols());
         let end = end(cell, ue, tti, resource);
-        let is_shortened = end < tti.uplink_symbols().end;
-        let first = tti.uplink_symbols().start.max(SLOT_SYMBOLS * odd);
+        let is_shortened = end < whole.end;
+        let first = whole.start.max(SLOT_SYMBOLS * odd);
         let symbols = first..end.min(SLOT_SYMBOLS * (odd + 1));
 
         // §5.4.3, and Tables 5.4A.5-2 to -4.
@@ -171,18 +170,21 @@ impl Layout {
             (Resource::Hopping(_) | Resource::Format4 { .. }, _) => (turn, first + 3 + odd),
             _ => (turn, symbols.end),
         };
-        let mut sides = resource.sides(cell);
-        sides.swap(0, turn % 2);
-        let hops = zip(sides, [first..second_hop, second_hop..symbols.end]);
-        let hops = hops.map(|(prbs, symbols)| Hop { prbs, symbols, turn: 0 });
-        let hops = hops.filter(|hop| !hop.symbols.is_empty()).collect();
-        let mut layout = Self { slot, hops, weights: [Complex32::ONE; _], ..Self::default() };
+        let [low, high] = resource.sides(cell);
+        let (near, far) = if turn % 2 == 0 { (low, high) } else { (high, low) };
+        let mut layout = Self { slot, weights: [Complex32::ONE; _], ..Self::default() };
+        layout.hops.push(Hop { prbs: near, symbols: first..second_hop, turn: 0 });
+        if second_hop < symbols.end {
+            layout.hops.push(Hop { prbs: far, symbols: second_hop..symbols.end, turn: 0 });
+        }
 
         // n′(n_s) of §5.4.2, in PRBs that format 2 has to itself.
         let remapped = |index: usize| [index % 12, 12 * (index % 12 + 1) % 13 - 1][odd];
-        let places = symbols.map(|symbol| symbol % SLOT_SYMBOLS);
-        let around =
-            |references: &'static [usize]| places.clone().filter(move |l| !references.contains(l));
+        let places = symbols.start - SLOT_SYMBOLS * odd..symbols.end - SLOT_SYMBOLS * odd;
+        let around = |references: &[usize]| {
+            let taken = references.iter().fold(0, |mask, l| mask | 1 << l);
+            places.clone().filter(move |l| taken >> l & 1 == 0)
+        };
         match resource {
             Resource::Subslot(index) => layout.shift = remapped(index),
             Resource::Selected([first, second]) => {
@@ -247,10 +249,10 @@ impl Layout {
 
         let thirds = |m: usize| twelfths(4 * cover * m);
         (0..3).for_each(|m| self.weights[2 + m] = thirds(m));
-        let is_shortened = data.clone().count() == 3;
+        let (is_shortened, turn) = (data.clone().count() == 3, twelfths(3 * (number % 2)));
         for (m, l) in data.enumerate() {
             let weight = if is_shortened { thirds(m) } else { WALSH[[0, 1, 3][cover]][m].into() };
-            (self.weights[l], self.blocks[l]) = (weight * twelfths(3 * (number % 2)), Some(0));
+            (self.weights[l], self.blocks[l]) = (weight * turn, Some(0));
         }
     }
 
@@ -309,6 +311,11 @@ impl Layout {
         Sequence { cyclic_shift: shared.cyclic_shift, ..own }
     }
 
+    /// [`Self::carrier`] of one PRB without a precoded block, as a weight and a sequence.
+    pub(super) fn spreading(&self, context: Context, symbol: usize) -> (Complex32, Sequence) {
+        (self.weights[symbol % SLOT_SYMBOLS], self.sequence(context.cell, context.ue, symbol))
+    }
+
     /// Fills `values` with all that is known of `symbol` without the message.
     pub(super) fn carrier(&self, context: Context, symbol: usize, values: &mut [Complex32]) {
         let l = symbol % SLOT_SYMBOLS;
@@ -346,6 +353,12 @@ impl Layout {
             values.iter_mut().for_each(|value| *value *= data[block]);
         }
     }
+}
+
+/// The n_s that `tti` touches.
+pub(super) fn slots(tti: Tti) -> Range<usize> {
+    let first = tti.slot_number();
+    first..first + if tti.length() == TtiLength::Subframe { 2 } else { 1 }
 }
 
 /// The end of the symbols that SRS leaves (TS 36.213 §8.2).

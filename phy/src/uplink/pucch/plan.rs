@@ -5,7 +5,8 @@ use std::iter::zip;
 use arrayvec::ArrayVec;
 use stti_dsp::Complex32;
 
-use super::{Group, Layout, Ports, Refusal, Resource};
+use super::layout::twelfths;
+use super::{Layout, Ports, Refusal, Resource};
 use crate::config::{CellConfig, UeConfig};
 use crate::time::{Tti, TtiLength};
 use crate::uplink::uci::{self, Code};
@@ -62,7 +63,7 @@ impl Acknowledgement {
             (false, 2) => [0, 1, 3, 2],
             (false, _) => [0, 2, 0, 0],
         };
-        Complex32::I.powu(quarters[self.number])
+        twelfths(3 * quarters[self.number])
     }
 }
 
@@ -106,7 +107,7 @@ impl Plan {
         let (tti, bits) = (occasion.tti, occasion.harq_ack_bits);
         let is_long = tti.length() == TtiLength::Subframe;
         let mut plan = Self { sr_opportunity, ..Self::default() };
-        let single = |resource| Group::from_iter([Ports::from_iter([resource])]);
+        let single = |resource| [Ports::from_iter([resource])];
         let ports = if is_long { 1 } else { ue.spucch.format1_ports };
 
         let fields = [bits, sr_opportunity.into(), occasion.cqi_bits];
@@ -133,11 +134,14 @@ impl Plan {
         }
 
         if sr_opportunity {
-            let long = ue.pucch.sr.filter(|_| is_long).map(single).unwrap_or_default();
+            let long = ue.pucch.sr.filter(|_| is_long).map(single);
             let is_varied = tti.length() == TtiLength::Subslot && !is_coded;
             let varied =
                 is_varied.then(|| variants::spucch::request_group(ue, resource, bits)).flatten();
-            let group = if is_long { &long } else { varied.as_ref().unwrap_or(&ue.spucch.sr) };
+            let group = match is_long {
+                true => long.as_slice().as_flattened(),
+                false => varied.as_ref().unwrap_or(&ue.spucch.sr),
+            };
             let counted = cell.tdd.is_some() || is_varied && ue.downlink.variants.sr_bundling;
             // Formats 3 and 4 have a bit for SR. Only a UE that has missed its assignment then
             // turns to its SR resource, if it has one.
@@ -153,7 +157,7 @@ impl Plan {
     /// Adds `values` on the resources of `group` (Tables 7.3.1-0A, -0B, 10.1.2.1-4, -5).
     fn offer(
         &mut self,
-        group: &Group,
+        group: &[Ports],
         port_count: usize,
         values: impl Iterator<Item = Acknowledgement>,
         sr: bool,

@@ -11,7 +11,7 @@ use stti_dsp::{Complex32, SimdLevel};
 
 use super::coding::{Decoder, Encoder};
 use super::equalize::Equalizer;
-use super::layout::{BESIDE_CQI, Context};
+use super::layout::{self, BESIDE_CQI, Context};
 use super::plan::{Acknowledgement, Choice, Coded};
 use super::survey::Survey;
 use super::{Layout, Plan, Ports, Refusal, bound, wide};
@@ -19,9 +19,9 @@ use crate::carrier::MAX_ANTENNAS;
 use crate::config::{CellConfig, UeConfig};
 use crate::grid::{Grid, Truth};
 use crate::time::{SUBFRAME_SYMBOLS, TtiLength};
-use crate::uplink::detection::{decibels, noise_floor, surprise};
+use crate::uplink::detection::{decibels, surprise};
 use crate::uplink::uci::Code;
-use crate::uplink::{Bits, Occasion, Report};
+use crate::uplink::{Bits, Demodulated, Occasion, Report};
 
 /// How often noise passes for HARQ-ACK or CQI. Half of those bits read as ACK, which is half of
 /// what TS 36.104 §8.3.1.1 allows.
@@ -116,14 +116,15 @@ impl Receiver {
 
     pub fn receive(
         &mut self,
-        (grid, truth): (&Grid, Option<&Truth>),
+        (demodulated @ Demodulated { grid, .. }, truth): (Demodulated<'_>, Option<&Truth>),
         cell: &CellConfig,
         ue: &UeConfig,
         occasion: &Occasion,
     ) -> Result<Report<'static>, Refusal> {
         let plan = Plan::new(cell, ue, occasion)?;
         let mut best = (0.0, Report { sr: Some(false), ..Report::SILENCE });
-        let highest = |floor: f32, symbol| Some(floor.max(noise_floor(self.level, grid, symbol)?));
+        let highest =
+            |floor: f32, symbol| Some(floor.max(demodulated.noise_floor(self.level, symbol)?));
         let context = Context { level: self.level, cell, ue, tti: occasion.tti };
         if let Some(truth) = truth {
             self.with_truth(context, (grid, truth), &plan, &mut best);
@@ -138,7 +139,8 @@ impl Receiver {
                 None => {}
             }
         }
-        Ok(Report { sr: best.1.sr.filter(|_| plan.sr_opportunity), ..best.1 })
+        best.1.sr.take_if(|_| !plan.sr_opportunity);
+        Ok(best.1)
     }
 
     fn format1(&mut self, scene: Scene, choices: &[Choice], best: &mut Best) {
@@ -151,16 +153,21 @@ impl Receiver {
             if is_new {
                 surveys.read(scene, &[]);
             }
-            let fit = |choice: &Choice| surveys.fit(&[choice.harq_ack.symbol()]);
+            let lean = if group.len() > 1 { surveys.lean() } else { Complex32::ZERO };
+            let fit = |choice: &Choice| (lean * choice.harq_ack.symbol().conj()).re;
             let likeliest = group.iter().max_by(|one, other| fit(one).total_cmp(&fit(other)));
             let Choice { harq_ack, sr, .. } = *likeliest.unwrap_or(&group[0]);
             let data = [harq_ack.symbol()];
             if is_new {
-                surveys.assume(&data, scene.floor);
+                surveys.assume(scene, &data);
             }
             let evidence = surveys.evidence();
             let margin = evidence.surprise() - needed(&group[0].ports, harq_ack.length, sr);
             if margin > best.0 {
+                // Its offsets are in its own shift, and the survey has been read for another's.
+                if !is_new {
+                    surveys.read(scene, &[]);
+                }
                 let heard = measured(&evidence, surveys.offsets(&data));
                 *best = (margin, Report { harq_ack: harq_ack.understood(), sr: Some(sr), ..heard });
             }
@@ -200,7 +207,7 @@ impl Receiver {
         let attempts = Acknowledgement::all(coded.beside, context.cell.tdd.is_some()).map(attempt);
         let Some((_, harq_ack, cqi)) = attempts.max_by(|a, b| a.0.total_cmp(&b.0)) else { return };
         let data = self.encoder.encode(context, coded, &cqi, harq_ack.symbol());
-        surveys.assume(data, scene.floor);
+        surveys.assume(scene, data);
         let evidence = surveys.evidence();
         let margin = evidence.surprise() - needed(&coded.ports, coded.bits() + coded.beside, false);
         if margin > best.0 {
@@ -229,7 +236,7 @@ impl Receiver {
             wide::examine(context, grid, &layouts[0], data, floor)
         } else {
             self.surveys.read(scene, data);
-            self.surveys.assume(data, floor);
+            self.surveys.assume(scene, data);
             (self.surveys.evidence(), self.surveys.offsets(data))
         };
         let said = said(coded, &decoded.bits);
@@ -311,13 +318,16 @@ impl Surveys {
 
     /// Turns to the resources `ports`. Returns whether they have other elements than the last.
     fn aim(&mut self, Context { cell, ue, tti, .. }: Context, ports: &Ports) -> bool {
-        let layouts = ports.iter().flat_map(|&port| Layout::all(cell, ue, tti, port));
         let mut moved = false;
         (self.count, self.ports) = (0, ports.len());
-        for (survey, layout) in zip(&mut self.all, layouts) {
-            moved |= survey.layout.hops != layout.hops;
-            survey.layout = layout;
-            self.count += 1;
+        for &port in ports {
+            for slot in layout::slots(tti) {
+                let survey = &mut self.all[self.count];
+                let before = survey.layout.hops.clone();
+                survey.layout = Layout::new(cell, ue, tti, slot, port);
+                moved |= survey.layout.hops != before;
+                self.count += 1;
+            }
         }
         moved
     }
@@ -330,8 +340,13 @@ impl Surveys {
         self.active().iter().map(|survey| survey.fit(data)).sum()
     }
 
-    fn assume(&mut self, data: &[Complex32], floor: f32) {
-        self.all[..self.count].iter_mut().for_each(|survey| survey.assume(data, floor));
+    fn lean(&self) -> Complex32 {
+        self.active().iter().map(Survey::lean).sum()
+    }
+
+    fn assume(&mut self, Scene { context, floor, .. }: Scene, data: &[Complex32]) {
+        let surveys = self.all[..self.count].iter_mut();
+        surveys.for_each(|survey| survey.assume(context.level, data, floor));
     }
 
     fn evidence(&self) -> Evidence {

@@ -9,8 +9,9 @@ use std::array;
 use std::f32::consts::PI;
 use std::iter::zip;
 
-use stti_dsp::Complex32;
+use arrayvec::ArrayVec;
 use stti_dsp::correlator::{self, Prb};
+use stti_dsp::{Complex32, SimdLevel};
 
 use super::Layout;
 use super::layout::{Context, Data, SLOT_SYMBOLS};
@@ -43,6 +44,17 @@ const SIDE_LOBE_GAIN: f32 = 1.08;
 /// The share of its energy that a signal 130 Hz off its frequency leaks into another cover code.
 const DRIFT: f32 = 1e-3;
 
+/// A set of shifts, with a bit for each.
+type Shifts = u16;
+
+fn members(mut set: Shifts) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (set != 0).then(|| set.trailing_zeros() as usize)?;
+        set &= set - 1;
+        Some(lowest)
+    })
+}
+
 /// What one resource holds in one slot or subslot.
 #[derive(Clone, Debug)]
 pub(super) struct Survey {
@@ -50,12 +62,16 @@ pub(super) struct Survey {
     antennas: usize,
     /// Thresholds on a shift's energy over the mean of the quiet ones, by hops and their number.
     thresholds: [[f32; SHIFTS]; 2],
-    /// Correlations by symbol of the slot, antenna and shift, and their sums by hop.
-    symbols: [[Prb; MAX_ANTENNAS]; SLOT_SYMBOLS],
+    /// By antenna and symbol of the slot: the despread PRB, and its correlation in the own shift.
+    channels: [[Prb; SLOT_SYMBOLS]; MAX_ANTENNAS],
+    own: [[Complex32; SLOT_SYMBOLS]; MAX_ANTENNAS],
+    /// The energy in that shift under any cover code, on the scale of `energies`.
+    energy_of_all_covers: f32,
+    /// Correlations by hop, antenna and shift.
     sums: [[Prb; MAX_ANTENNAS]; 2],
     /// Means over hops and antennas, in which noise has its variance per element.
     energies: [f32; SHIFTS],
-    busy: [bool; SHIFTS],
+    busy: Shifts,
     floor: f32,
 }
 
@@ -69,56 +85,69 @@ impl Survey {
             layout: Layout::default(),
             antennas,
             thresholds: [antennas, 2 * antennas].map(table),
-            symbols: [empty; _],
+            channels: [[empty[0]; _]; _],
+            own: Default::default(),
+            energy_of_all_covers: 0.0,
             sums: [empty; _],
             energies: [0.0; _],
-            busy: [false; _],
+            busy: 0,
             floor: 0.0,
         }
     }
 
-    /// Correlates each symbol with its carrier, and with its block of `data` if that is precoded.
+    /// Despreads each symbol by its carrier, and by its block of `data` if that is precoded.
     pub fn read(&mut self, context: Context, grid: &Grid, data: &[Complex32]) {
-        let (level, layout) = (context.level, &self.layout);
-        let mut sent = [Complex32::ZERO; SHIFTS];
+        let (layout, mut energy) = (&self.layout, 0.0);
         for hop in &layout.hops {
             for symbol in hop.symbols.clone() {
-                // Precoded values are uneven in magnitude, so they have side lobes in other shifts.
-                let lobes = if layout.precoded_block(symbol).is_some() {
-                    layout.waveform(context, symbol, data, &mut sent);
-                    Some(correlator::cyclic_shifts(level, &sent, &sent))
-                } else {
-                    layout.carrier(context, symbol, &mut sent);
-                    None
-                };
-                for (row, shifts) in
-                    zip(grid.rows(symbol), &mut self.symbols[symbol % SLOT_SYMBOLS])
-                {
-                    let received = row[hop.subcarriers()].first_chunk().expect("a hop has a PRB");
-                    let mut found = correlator::cyclic_shifts(level, received, &sent);
-                    if let Some(lobes) = lobes {
-                        let channel = found[0] / lobes[0].re;
-                        for (found, lobe) in zip(&mut found, lobes).skip(1) {
-                            *found = (*found - channel * lobe) * SIDE_LOBE_GAIN;
-                        }
-                    }
-                    *shifts =
-                        array::from_fn(|shift| found[(shift + SHIFTS - layout.shift) % SHIFTS]);
+                let (l, is_precoded) =
+                    (symbol % SLOT_SYMBOLS, layout.precoded_block(symbol).is_some());
+                let sent = layout.spreading(context, symbol);
+                for antenna in 0..self.antennas {
+                    let row = &grid.row(antenna, symbol)[hop.subcarriers()];
+                    let received = row.first_chunk().expect("a hop has a PRB");
+                    let channel = &mut self.channels[antenna][l];
+                    let own = if is_precoded {
+                        layout.waveform(context, symbol, data, channel);
+                        despread_precoded(received, channel)
+                    } else {
+                        correlator::despread(context.level, received, sent, channel)
+                    };
+                    self.own[antenna][l] = own;
+                    energy += own.norm_sqr();
                 }
             }
         }
+        self.energy_of_all_covers = energy / self.branches() as f32;
     }
 
     /// The correlation of `symbol` in the resource's own shift, by antenna.
     pub fn own(&self, symbol: usize) -> impl Iterator<Item = Complex32> {
-        let antennas = &self.symbols[symbol % SLOT_SYMBOLS][..self.antennas];
-        antennas.iter().map(|shifts| shifts[self.layout.shift])
+        self.own[..self.antennas].iter().map(move |symbols| symbols[symbol % SLOT_SYMBOLS])
     }
 
     /// The same, without the value that `data` puts on it.
     fn channel(&self, symbol: usize, antenna: usize, data: &[Complex32]) -> Complex32 {
-        let found = self.symbols[symbol % SLOT_SYMBOLS][antenna][self.layout.shift];
-        found * self.layout.value(symbol, data).conj()
+        self.own[antenna][symbol % SLOT_SYMBOLS] * self.layout.value(symbol, data).conj()
+    }
+
+    /// In format 1, the data times the conjugate of the references. The value that fits best is the
+    /// nearest to this in phase.
+    pub fn lean(&self) -> Complex32 {
+        let mut lean = Complex32::ZERO;
+        for hop in &self.layout.hops {
+            for own in &self.own[..self.antennas] {
+                let (mut data, mut references) = (Complex32::ZERO, Complex32::ZERO);
+                for symbol in hop.symbols.clone() {
+                    match self.layout.block(symbol) {
+                        Some(_) => data += own[symbol % SLOT_SYMBOLS],
+                        None => references += own[symbol % SLOT_SYMBOLS],
+                    }
+                }
+                lean += data * references.conj() / hop.symbols.len() as f32;
+            }
+        }
+        lean
     }
 
     /// The energy that `data` explains, for comparing messages on one resource.
@@ -138,37 +167,50 @@ impl Survey {
     }
 
     /// Adds up the symbols as if `data` was sent, and finds the busy shifts.
-    pub fn assume(&mut self, data: &[Complex32], floor: f32) {
+    pub fn assume(&mut self, level: SimdLevel, data: &[Complex32], floor: f32) {
         let (mut energies, branches) = ([0.0; SHIFTS], self.branches());
         for (hop, sums) in zip(&self.layout.hops, &mut self.sums) {
             let weight = ((hop.symbols.len() * branches) as f32).recip();
-            for (antenna, sums) in sums[..self.antennas].iter_mut().enumerate() {
-                *sums = [Complex32::ZERO; SHIFTS];
+            for (sums, channels) in zip(&mut sums[..self.antennas], &self.channels) {
+                let mut terms = ArrayVec::<_, SLOT_SYMBOLS>::new();
                 for symbol in hop.symbols.clone() {
-                    let value = self.layout.value(symbol, data).conj();
-                    let shifts = &self.symbols[symbol % SLOT_SYMBOLS][antenna];
-                    zip(&mut *sums, shifts).for_each(|(sum, shift)| *sum += shift * value);
+                    terms.push((self.layout.value(symbol, data), &channels[symbol % SLOT_SYMBOLS]));
                 }
+                correlator::cyclic_shifts(level, &terms, self.layout.shift, sums);
                 zip(&mut energies, sums)
                     .for_each(|(energy, sum)| *energy += weight * sum.norm_sqr());
             }
         }
-
-        let mut rising = energies;
-        rising.sort_unstable_by(f32::total_cmp);
-        let stands_out = |&quiet: &usize| {
-            let noise = rising[..quiet].iter().sum::<f32>() / quiet as f32;
-            rising[quiet] > self.thresholds[self.layout.hops.len() - 1][quiet] * noise.max(floor)
-        };
-        let weakest_busy = (FEWEST_QUIET..SHIFTS).find(stands_out).map(|quiet| rising[quiet]);
-        self.busy = energies.map(|energy| weakest_busy.is_some_and(|weakest| energy >= weakest));
         (self.energies, self.floor) = (energies, floor);
+        self.busy = self.find_busy();
     }
 
-    /// The energy in the resource's shift under any cover code, on the scale of `energies`.
-    fn energy_of_all_covers(&self) -> f32 {
-        let values = self.layout.symbols().flat_map(|symbol| self.own(symbol));
-        values.map(|value| value.norm_sqr()).sum::<f32>() / self.branches() as f32
+    /// Goes up from the weakest shifts, until one stands out from those below it.
+    fn find_busy(&self) -> Shifts {
+        // Energies order like their bits. With the shift in place of the last four no two are equal,
+        // so counting finds their ranks, without a sort's unpredictable branches.
+        let keys: [i32; SHIFTS] = array::from_fn(|shift| {
+            self.energies[shift].to_bits().cast_signed() & !15 | shift as i32
+        });
+        let mut ranks = [0; SHIFTS];
+        for key in keys {
+            zip(&mut ranks, keys).for_each(|(rank, other)| *rank += u32::from(key < other));
+        }
+        let mut rising = [0; SHIFTS];
+        ranks.into_iter().enumerate().for_each(|(shift, rank)| rising[rank as usize] = shift);
+
+        let (mut busy, mut sum) = ((1 << SHIFTS) - 1, 0.0_f32);
+        let thresholds = &self.thresholds[self.layout.hops.len() - 1];
+        for (quiet, shift) in rising.into_iter().enumerate() {
+            let (energy, count) = (self.energies[shift], quiet as f32);
+            if quiet >= FEWEST_QUIET
+                && count * energy > thresholds[quiet] * sum.max(count * self.floor)
+            {
+                break;
+            }
+            (busy, sum) = (busy & !(1 << shift), sum + energy);
+        }
+        busy
     }
 
     /// What speaks for the resource. The UE's other port, if any, has the layout `twin`.
@@ -178,29 +220,25 @@ impl Survey {
         let above = |distance: usize| (own + distance) % SHIFTS;
         // In format 3, the next shifts hold nothing but what this one leaks.
         let guards =
-            if self.layout.data == Data::Repeated { [above(1), above(11)] } else { [own; 2] };
-        let is_other = |shift: &usize| ![own, twin, guards[0], guards[1]].contains(shift);
-        let others = (0..SHIFTS).filter(is_other);
-        let quiet = others.clone().filter(|&other| !self.busy[other]);
-        let count = quiet.clone().count();
-        let noise = quiet.map(|other| self.energies[other]).sum::<f32>() / count as f32;
-        let noise = noise.max(self.floor);
+            if self.layout.data == Data::Repeated { 1 << above(1) | 1 << above(11) } else { 0 };
+        let others: Shifts = ((1 << SHIFTS) - 1) & !(1 << own | 1 << twin | guards);
+        let (sum, count) = members(others & !self.busy)
+            .fold((0.0, 0), |(sum, count), quiet| (sum + self.energies[quiet], count + 1));
+        let noise = (sum / count as f32).max(self.floor);
 
         let leaked_by = |other: usize| {
             let most = (MOST_LEAKED * self.energies[other]).min(LEAKED_OVER_QUIET * noise);
             LEAKAGE[(other + SHIFTS - own) % SHIFTS] * most
         };
-        let mut leaked = others.filter(|&other| self.busy[other]).map(leaked_by).sum();
-        if is_other(&above(1)) {
+        let mut leaked = members(others & self.busy).map(leaked_by).sum();
+        if others >> above(1) & 1 == 1 {
             let flanks = [above(2), above(11)].into_iter().map(|shift| self.energies[shift]);
-
             let flanks = flanks.filter(|&flank| flank < MOST_IN_FLANK * self.energies[above(1)]);
             let lift = flanks.fold(noise, f32::max) - noise;
             leaked += (MOST_ECHOED * self.energies[above(1)]).min(ECHOED_OVER_FLANKS * lift);
         }
         let energy = self.energies[own];
-        let drift =
-            self.layout.cover.map_or(0.0, |_| DRIFT * (self.energy_of_all_covers() - energy));
+        let drift = self.layout.cover.map_or(0.0, |_| DRIFT * (self.energy_of_all_covers - energy));
         Evidence {
             energy,
             leaked,
@@ -214,21 +252,25 @@ impl Survey {
     /// The delay in shifts, from what the signal leaks into each next shift that no other UE fills.
     pub fn delay(&self) -> Option<f32> {
         let own = self.layout.shift;
-        let branches =
-            || self.sums[..self.layout.hops.len()].iter().flat_map(|hop| &hop[..self.antennas]);
-        let energy: f32 = branches().map(|sums| sums[own].norm_sqr()).sum();
+        let sides = [(own + 1) % SHIFTS, (own + SHIFTS - 1) % SHIFTS];
+        let (mut energy, mut products) = (0.0, [Complex32::ZERO; 2]);
+        for hop in &self.sums[..self.layout.hops.len()] {
+            for sums in &hop[..self.antennas] {
+                energy += sums[own].norm_sqr();
+                zip(&mut products, sides)
+                    .for_each(|(sum, next)| *sum += sums[next] * sums[own].conj());
+            }
+        }
         let (sine, cosine) = (0.258_819_04_f32, 0.965_925_8);
-        let towards = |(next, sine): (usize, f32)| {
-            let product: Complex32 = branches().map(|sums| sums[next] * sums[own].conj()).sum();
-            // For one path, this is sin(a) / sin(a − π/12 · side), with a = −π/12 · delay.
-            let ratio = (product * Complex32::new(cosine, -sine)).re / energy;
-            ratio * sine / (1.0 - ratio * cosine) * SHIFTS as f32 / PI
-        };
-        let sides = [((own + 1) % SHIFTS, sine), ((own + SHIFTS - 1) % SHIFTS, -sine)];
-        let free =
-            sides.into_iter().filter(|&(next, _)| 4.0 * self.energies[next] < self.energies[own]);
-        let count = free.clone().count();
-        (count > 0).then(|| free.map(towards).sum::<f32>() / count as f32)
+        let (mut sum, mut count) = (0.0, 0.0);
+        for (side, sine) in [(0, sine), (1, -sine)] {
+            if 4.0 * self.energies[sides[side]] < self.energies[own] {
+                // For one path, this is sin(a) / sin(a − π/12 · side), with a = −π/12 · delay.
+                let ratio = (products[side] * Complex32::new(cosine, -sine)).re / energy;
+                (sum, count) = (sum + ratio * sine / (1.0 - ratio * cosine), count + 1.0);
+            }
+        }
+        (count > 0.0).then(|| sum / count * (SHIFTS as f32 / PI))
     }
 
     /// The turn of phase from one symbol to the next. It is zero if the layout cannot show it, or if
@@ -236,14 +278,30 @@ impl Survey {
     pub fn rotation(&self, data: &[Complex32]) -> Complex32 {
         let own = self.energies[self.layout.shift];
         let mut sum = Complex32::ZERO;
-        if self.layout.cover.is_none() || own > 0.85 * self.energy_of_all_covers() {
-            for symbol in self.layout.hops.iter().flat_map(|hop| hop.symbols.clone().skip(1)) {
+        if self.layout.cover.is_none() || own > 0.85 * self.energy_of_all_covers {
+            for hop in &self.layout.hops {
                 for antenna in 0..self.antennas {
-                    let before = self.channel(symbol - 1, antenna, data);
-                    sum += self.channel(symbol, antenna, data) * before.conj();
+                    let mut before = Complex32::ZERO;
+                    for now in hop.symbols.clone().map(|symbol| self.channel(symbol, antenna, data))
+                    {
+                        (sum, before) = (sum + now * before.conj(), now);
+                    }
                 }
             }
         }
         sum
     }
+}
+
+/// Like [`correlator::despread`], for the precoded values that `channel` holds at first. Those are
+/// uneven in magnitude, so they have side lobes in the other shifts, which are taken out.
+fn despread_precoded(received: &Prb, channel: &mut Prb) -> Complex32 {
+    let powers = channel.map(|sent| sent.norm_sqr());
+    zip(&mut *channel, received).for_each(|(sent, value)| *sent = value * sent.conj());
+    let sum: Complex32 = channel.iter().sum();
+    let (gain, mean) = (sum / powers.iter().sum::<f32>(), sum / SHIFTS as f32);
+    for (value, power) in zip(channel, powers) {
+        *value = (*value - gain * power) * SIDE_LOBE_GAIN + mean;
+    }
+    sum * correlator::GAIN
 }

@@ -40,7 +40,7 @@ impl Axis {
         ((0..self.count).map(term).sum::<f32>() / self.count as f32).ln() - snr * nearest
     }
 
-    pub fn nearest(self, value: f32) -> f32 {
+    fn nearest(self, value: f32) -> f32 {
         let steps = value * (0.5 / self.unit) + (self.count / 2) as f32;
         self.level((steps as u8 as usize).min(self.count - 1))
     }

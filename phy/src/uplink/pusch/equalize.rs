@@ -103,18 +103,18 @@ impl Equalizer {
         let (level, width, layers) = (self.level, rows[0].len(), channel.len() / rows.len());
         let span = index * layers * width..(index + 1) * layers * width;
         let (column, snr) = (&mut self.symbols[span.clone()], &mut self.snr[span]);
-        let noise = &[noise; MAX_ANTENNAS][..rows.len()];
         if layers == 1 {
-            snr.fill(equalizer::mmse(level, rows, channel, noise, column));
-            self.inverse.transform(column);
+            let shared = equalizer::mmse(level, rows, channel, noise, column);
+            self.inverse.transform_times(shared.correction.into(), column);
+            snr.fill(shared.snr);
         } else {
-            mimo::detect(level, rows, channel, noise, column, snr);
+            mimo::detect(level, rows, channel, &[noise; MAX_ANTENNAS][..rows.len()], column, snr);
             for (layer, values) in zip(0..layers, self.layers.views_mut(0..width)) {
                 let shared = equalizer::mmse_layer(level, column, snr, layer, values);
-                self.inverse.transform(values);
+                self.inverse.transform_times(shared.correction.into(), values);
                 let entries = zip(column.chunks_exact_mut(layers), snr.chunks_exact_mut(layers));
                 for ((symbols, snr), value) in zip(entries, values) {
-                    (symbols[layer], snr[layer]) = (*value, shared);
+                    (symbols[layer], snr[layer]) = (*value, shared.snr);
                 }
             }
         }
@@ -153,11 +153,11 @@ impl Equalizer {
                 estimation::weighted_sum(level, &[(1.0 - late, from), (late, to)], channel);
             }
             let error = estimate.error * ((1.0 - late).powi(2) + late.powi(2));
-            let noise = &[estimate.noise + error; MAX_ANTENNAS][..antennas];
             let (rows, channel) = (rows(grid, pusch, symbol), self.between.views(0..width));
-            snr.fill(equalizer::mmse(level, &rows, &channel, noise, column));
-            self.inverse.transform(column);
-            shift::rotate(level, column, f64::from(-turns * way), 0.0);
+            let shared = equalizer::mmse(level, &rows, &channel, estimate.noise + error, column);
+            let back = Complex32::from_polar(shared.correction, -TAU * turns * way);
+            self.inverse.transform_times(back, column);
+            snr.fill(shared.snr);
         }
         turns * SYMBOLS_PER_SECOND / DMRS_DISTANCE
     }

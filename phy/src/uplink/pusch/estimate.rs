@@ -19,7 +19,7 @@ use super::filters::Filters;
 use super::presence::{Energy, Tally};
 use crate::carrier::MAX_ANTENNAS;
 use crate::grid::Grid;
-use crate::uplink::detection::noise_floor;
+use crate::uplink::Demodulated;
 
 /// A delay of 1 µs turns the phase this far from one subcarrier to the next.
 const RADIANS_PER_US: f32 = -TAU * 0.015;
@@ -103,7 +103,7 @@ pub(super) struct Estimator {
     profile: Box<[Complex32]>,
     /// By run and antenna.
     raw: Planes,
-    /// The raw pilots by run, antenna and mixture.
+    /// The raw pilots by run, antenna and mixture, or their means of three.
     sorted: Box<[Complex32]>,
     mixtures: Planes,
     /// By slot, then by layer and antenna.
@@ -130,18 +130,18 @@ impl Estimator {
     /// Works on the DMRS that starts in `symbol`. `None` if there is none.
     pub fn estimate(
         &mut self,
-        grid: &Grid,
+        demodulated: Demodulated<'_>,
         symbol: usize,
         rnti: u16,
         pusch: &Transmission,
         inverse: &mut TransformPrecoder,
     ) -> Option<Estimate> {
-        let floor = noise_floor(self.level, grid, symbol)?;
+        let floor = demodulated.noise_floor(self.level, symbol)?;
         let mut comb = Comb::new(pusch, symbol);
         let shared_shifts = comb.shifts_with_partner().filter(|_| self.has_several_ues);
         let mut alone = Tally::new(comb.shifts, comb.shifts);
         let mut shared = shared_shifts.map(|shifts| Tally::new(shifts, comb.shifts));
-        self.despread(grid, pusch, &comb);
+        self.despread(demodulated.grid, pusch, &comb);
         for raw in self.raw.views(0..comb.pilots()).iter().take(comb.runs.len() * self.antennas) {
             let profile = &mut self.profile[..comb.width];
             if comb.stride == 1 {
@@ -188,20 +188,22 @@ impl Estimator {
     /// For one layer that has every subcarrier to itself.
     fn smooth(&mut self, rnti: u16, comb: &Comb) -> Estimate {
         let (width, links) = (comb.width, comb.runs.len() * self.antennas);
-        let delay_us = delay_us(self.level, &self.raw.views(0..width)[..links]);
+        let mut pilots = self.raw.views(0..width);
+        pilots.truncate(links);
+        let delay_us = delay_us(self.level, &pilots);
         let (mut spacing, mut noise_gain) = (1, 1.0);
         if width >= WIDE {
             // A delay turns the outer two of three apart.
             let gain = (1.0 + 2.0 * (RADIANS_PER_US * delay_us).cos()).recip();
             (spacing, noise_gain) = (3, 3.0 * gain * gain);
-            for raw in self.raw.views_mut(0..width).into_iter().take(links) {
-                (0..width / 3)
-                    .for_each(|i| raw[i] = (raw[3 * i] + raw[3 * i + 1] + raw[3 * i + 2]) * gain);
+            for (raw, means) in zip(&pilots, self.sorted.chunks_exact_mut(width / 3)) {
+                zip(means, raw.as_chunks().0)
+                    .for_each(|(mean, [a, b, c])| *mean = (a + b + c) * gain);
             }
+            pilots = self.sorted.chunks_exact(width / 3).take(links).collect();
         }
         let filter = self.filters.get(rnti, spacing, width);
-        let pilots = &self.raw.views(0..width / spacing)[..links];
-        filter.learn(pilots);
+        filter.learn(&pilots);
 
         let (mut power, mut noise, mut error) = (0.0, 0.0, 0.0);
         let share = (links as f32).recip();

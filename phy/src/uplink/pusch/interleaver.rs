@@ -8,8 +8,11 @@ use stti_dsp::Soft;
 use super::Transmission;
 use super::multiplex::Multiplex;
 
-/// What packed bits must have beyond their end: an entry that RI takes, and a byte to read ahead.
-pub(super) const SPARE_BYTES: usize = 5;
+/// What packed bits must have beyond their end: a tile can start in the last row, and reads a
+/// word from each of its own.
+pub(super) const SPARE_BYTES: usize = TILE * 12 + 8;
+/// The side of the squares of symbols that are transposed in words of 64 bits.
+const TILE: usize = 8;
 
 /// The `width` bits of modulation symbol number `index`.
 pub(super) fn symbol_bits(bytes: &[u8], width: usize, index: usize) -> u32 {
@@ -28,9 +31,7 @@ pub(super) fn interleave(
         (pusch.data_symbol_count(), pusch.layers, pusch.modulation.bits());
     let Multiplex { ri, cqi_entries, .. } = *multiplex;
     if (layers, ri.entries, cqi_entries) == (1, 0, 0) {
-        return pack(pusch, interleaved, |column, row| {
-            symbol_bits(data, width, row * columns + column)
-        });
+        return transpose_packed(width, columns, data, interleaved);
     }
     let first_ri_row = ri.first_row();
     pack(pusch, interleaved, |column, index| {
@@ -42,6 +43,54 @@ pub(super) fn interleave(
             Some(entry) => symbol_bits(data, width, entry * layers + layer),
         }
     });
+}
+
+/// The usual case, of data alone on one layer, in symbols of `width` bits.
+fn transpose_packed(width: usize, columns: usize, data: &[u8], interleaved: &mut [u8]) {
+    match width {
+        _ if columns == 1 => interleaved.copy_from_slice(&data[..interleaved.len()]),
+        2 => transpose_tiles::<2>(columns, data, interleaved),
+        4 => transpose_tiles::<4>(columns, data, interleaved),
+        6 => transpose_tiles::<6>(columns, data, interleaved),
+        _ => transpose_tiles::<8>(columns, data, interleaved),
+    }
+}
+
+/// A row of a tile is the top of a word, and a column comes out as `WIDTH` bytes.
+fn transpose_tiles<const WIDTH: usize>(columns: usize, data: &[u8], interleaved: &mut [u8]) {
+    let column_bytes = interleaved.len() / columns;
+    for (group, outputs) in interleaved.chunks_mut(TILE * column_bytes).enumerate() {
+        for start in (0..column_bytes).step_by(WIDTH) {
+            let mut tile: [u64; TILE] = std::array::from_fn(|row| {
+                let bit = 8 * start * columns + (row * columns + group * TILE) * WIDTH;
+                let bytes = data[bit / 8..].first_chunk().expect("there are spare bytes");
+                u64::from_be_bytes(*bytes) << (bit % 8)
+            });
+            swap_quarters::<WIDTH, 4>(&mut tile);
+            swap_quarters::<WIDTH, 2>(&mut tile);
+            swap_quarters::<WIDTH, 1>(&mut tile);
+            for (output, word) in zip(outputs.chunks_mut(column_bytes), tile) {
+                // An odd number of PRBs ends with half a tile.
+                match output[start..].first_chunk_mut::<WIDTH>() {
+                    Some(whole) => whole.copy_from_slice(&word.to_be_bytes()[..WIDTH]),
+                    None => output[start..].copy_from_slice(&word.to_be_bytes()[..WIDTH / 2]),
+                }
+            }
+        }
+    }
+}
+
+/// In every square of twice `SIDE` symbols, exchanges the two quarters off the diagonal.
+#[inline(always)]
+fn swap_quarters<const WIDTH: usize, const SIDE: usize>(tile: &mut [u64; TILE]) {
+    let (shift, first) = (SIDE * WIDTH, !(u64::MAX >> (SIDE * WIDTH)));
+    let left = (0..TILE / SIDE / 2).fold(0, |mask, square| mask | first >> (2 * square * shift));
+    for pair in 0..TILE / 2 {
+        let upper = pair / SIDE * 2 * SIDE + pair % SIDE;
+        let difference = (tile[upper] << shift ^ tile[upper + SIDE]) & left;
+        tile[upper] ^= difference >> shift;
+        tile[upper + SIDE] ^= difference;
+    }
 }
 
 /// Writes the bits of each `symbol`, given its column and its index there.
@@ -68,12 +117,15 @@ pub(super) fn deinterleave(
 ) {
     fn transpose<const WIDTH: usize>(columns: usize, from: &[Soft], to: &mut [Soft]) {
         let (from, to) = (from.as_chunks::<WIDTH>().0, to.as_chunks_mut::<WIDTH>().0);
-        for (column, groups) in from.chunks_exact(from.len() / columns).enumerate() {
-            zip(to.chunks_exact_mut(columns), groups).for_each(|(row, group)| row[column] = *group);
+        // Row by row, so that each cache line is written once.
+        let rows = from.len() / columns;
+        for (row, entries) in to.chunks_exact_mut(columns).enumerate() {
+            entries.iter_mut().enumerate().for_each(|(column, to)| *to = from[column * rows + row]);
         }
     }
     let (columns, width) = (pusch.data_symbol_count(), pusch.entry_bits());
     let transpose = match width {
+        _ if columns == 1 => |_, from: &[Soft], to: &mut [Soft]| to.copy_from_slice(from),
         2 => transpose::<2>,
         4 => transpose::<4>,
         6 => transpose::<6>,
@@ -92,6 +144,31 @@ pub(super) fn deinterleave(
             let from = row * columns + column;
             let to = from - multiplex.ri.entries_before(row, column);
             coded.copy_within(from * width..(from + 1) * width, to * width);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::Xoshiro256PlusPlus;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn tiles_put_every_symbol_in_its_column() {
+        for (width, rows) in [2, 4, 6, 8].into_iter().flat_map(|it| [(it, 12), (it, 48), (it, 60)])
+        {
+            for columns in 1..=12 {
+                let length = rows * columns * width / 8;
+                let (mut data, mut found) = (vec![0; length + SPARE_BYTES], vec![0xa5; length + 1]);
+                Xoshiro256PlusPlus::seed_from_u64(length as u64).fill_bytes(&mut data);
+                transpose_packed(width, columns, &data, &mut found[..length]);
+                for index in 0..rows * columns {
+                    let expected = symbol_bits(&data, width, index % rows * columns + index / rows);
+                    assert_eq!(symbol_bits(&found, width, index), expected, "{width} {columns}");
+                }
+            }
         }
     }
 }

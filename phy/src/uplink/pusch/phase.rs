@@ -3,6 +3,7 @@
 
 use std::f32::consts::TAU;
 
+use stti_dsp::decisions::{self, Square};
 use stti_dsp::modulation::Modulation;
 use stti_dsp::{Complex32, SimdLevel, shift};
 
@@ -56,14 +57,9 @@ impl Tracker {
     }
 
     fn fit(&self, symbols: &[Complex32], phase: f32) -> Fit {
-        let back = Complex32::cis(-phase);
-        let (mut correlation, mut energy) = (Complex32::ZERO, 0.0);
-        for turned in symbols.iter().map(|symbol| symbol * back) {
-            let decided =
-                Complex32::new(self.axis.nearest(turned.re), self.axis.nearest(turned.im));
-            correlation += turned * decided.conj();
-            energy += decided.norm_sqr();
-        }
+        let points = Square { unit: self.axis.unit, edge: self.axis.edge() };
+        let (correlation, energy) =
+            decisions::correlate(self.level, points, Complex32::cis(-phase), symbols);
         Fit { phase: phase + correlation.arg(), error: energy - 2.0 * correlation.norm() }
     }
 }

@@ -11,7 +11,7 @@ use crate::config::{CellConfig, UeConfig};
 use crate::grid::{Grid, Truth};
 use crate::transport::{Decoder, SoftBuffer};
 use crate::uplink::detection::decibels;
-use crate::uplink::{Bits, Channel, Occasion, Report};
+use crate::uplink::{Bits, Channel, Demodulated, Occasion, Report};
 
 /// Data with less than this share of the DMRS's power was not sent. A UE that misses a grant still
 /// sends a DMRS that it shares with another subslot.
@@ -53,7 +53,7 @@ impl Receiver {
 
     pub fn receive(
         &mut self,
-        (grid, truth): (&Grid, Option<&Truth>),
+        (demodulated @ Demodulated { grid, .. }, truth): (Demodulated<'_>, Option<&Truth>),
         (cell, ue): (&CellConfig, &UeConfig),
         (occasion, other_sizes): (&Occasion, &[usize]),
         buffer: Option<&mut SoftBuffer>,
@@ -65,7 +65,7 @@ impl Receiver {
         let dmrs_symbol = pusch.dmrs_symbol.or(shared_dmrs).ok_or(Refusal::NoDmrs)?;
         let silence = Report { tbs: Some(pusch.block_bits), ..Report::SILENCE };
         let equalized = match truth {
-            None => self.equalize(grid, dmrs_symbol, occasion.rnti, pusch),
+            None => self.equalize(demodulated, dmrs_symbol, occasion.rnti, pusch),
             Some(truth) => Some((self.equalizer.with_truth(grid, pusch, truth), None)),
         };
         let Some((estimate, frequency_hz)) = equalized else { return Ok(silence) };
@@ -102,13 +102,13 @@ impl Receiver {
     /// Gives the estimate and any frequency error in Hz, unless nothing was sent.
     fn equalize(
         &mut self,
-        grid: &Grid,
+        demodulated @ Demodulated { grid, .. }: Demodulated<'_>,
         dmrs_symbol: usize,
         rnti: u16,
         pusch: &Transmission,
     ) -> Option<(Estimate, Option<f32>)> {
         let inverse = &mut self.equalizer.inverse;
-        let found = self.estimator.estimate(grid, dmrs_symbol, rnti, pusch, inverse);
+        let found = self.estimator.estimate(demodulated, dmrs_symbol, rnti, pusch, inverse);
         let estimate = found.filter(|estimate| self.has_data(grid, pusch, estimate))?;
         let channels = &mut self.estimator.channels;
         let frequency_hz = if pusch.dmrs.slots() == 2 {

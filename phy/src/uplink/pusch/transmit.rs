@@ -2,7 +2,7 @@
 
 use std::iter::zip;
 
-use stti_dsp::transform_precoding::TransformPrecoder;
+use stti_dsp::transform_precoding::{self, TransformPrecoder};
 use stti_dsp::{Complex32, Planes, SimdLevel, base_sequence, gold, modulation, precoding};
 
 use super::control::{Mapper, arrange_ri};
@@ -81,10 +81,10 @@ impl Transmitter {
             zip(pusch.data_symbols(), self.symbols.chunks_exact_mut(layers * width))
         {
             let mut send = |layer, values: &mut [Complex32]| {
-                self.transform.transform(values);
+                let gain = amplitude * self.transform.transform_unscaled(values);
                 for (port, weight) in pusch.precoder.ports(layer) {
                     let row = &mut grid.row_mut(port, symbol)[pusch.subcarriers()];
-                    add(row, weight * amplitude, values);
+                    transform_precoding::map(self.level, weight * gain, values, row);
                 }
             };
             if layers == 1 {
@@ -99,7 +99,7 @@ impl Transmitter {
     }
 
     /// §5.5.2.1.2. Each layer is put on its comb and then precoded.
-    fn map_dmrs(&mut self, pusch: &Transmission, amplitude: f32, grid: &mut Grid) {
+    pub fn map_dmrs(&mut self, pusch: &Transmission, amplitude: f32, grid: &mut Grid) {
         let width = pusch.subcarriers().len();
         for (slot, symbol) in pusch.dmrs.symbols().enumerate() {
             for layer in 0..pusch.layers {
@@ -110,7 +110,7 @@ impl Transmitter {
                     let row = &mut grid.row_mut(port, symbol)[pusch.subcarriers()];
                     let weight = weight * (gain * amplitude);
                     match comb {
-                        None => add(row, weight, values),
+                        None => transform_precoding::map(self.level, weight, values, row),
                         Some(comb) => zip(row.chunks_exact_mut(2), &*values)
                             .for_each(|(pair, value)| pair[comb] += weight * value),
                     }
@@ -161,13 +161,5 @@ impl Transmission {
         let blocks = Segmentation::new(self.block_bits);
         let bits: usize = (0..blocks.count).map(|r| blocks.size(r).bits()).sum();
         (bits as f32 / elements, 1.0)
-    }
-}
-
-fn add(elements: &mut [Complex32], weight: Complex32, values: &[Complex32]) {
-    if weight == Complex32::ONE {
-        zip(elements, values).for_each(|(element, value)| *element += value);
-    } else {
-        zip(elements, values).for_each(|(element, value)| *element += weight * value);
     }
 }
