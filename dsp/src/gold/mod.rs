@@ -153,13 +153,16 @@ fn descramble_lanes<S: Simd>(simd: S, c_init: u32, first: usize, soft: &mut [Sof
 #[inline(always)]
 fn negate_where<S: Simd>(simd: S, word: u64, soft: &mut [Soft]) {
     let everywhere: S::i16s = S::u64s::splat(simd, word).bitcast();
-    let bits = S::i16s::from_fn(simd, |lane| 0x80 >> (lane % 8));
     let whole = soft.len() - soft.len() % S::i16s::LEN;
     for index in 0..64 / S::i16s::LEN {
         let Some(lanes) = soft.get_mut(index * S::i16s::LEN..(index + 1) * S::i16s::LEN) else {
             break;
         };
-        let bytes = S::u8s::from_fn(simd, |byte| ((index * S::u8s::LEN + byte) / 16) as u8);
+        // Two vectors share a shuffle, which gives each lane one byte for either.
+        let block = |byte| (index / 2 * 2 + byte % 2) * S::u8s::LEN / 16 + byte / 16;
+        let bytes = S::u8s::from_fn(simd, |byte| block(byte) as u8);
+        let bits =
+            S::i16s::from_fn(simd, |lane| i16::from_le(0x80 >> (lane % 8) << (index % 2 * 8)));
         let ones = (everywhere.swizzle_dyn_within_blocks(bytes) & bits).simd_eq(bits).to_vector();
         (S::i16s::from_slice(simd, lanes) ^ ones).saturating_sub(ones).store_slice(lanes);
     }

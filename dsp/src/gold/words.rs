@@ -87,7 +87,9 @@ impl Words {
         for _ in 0..first % SHORTEST_JUMP / 64 {
             words.advance(64);
         }
-        words.advance(first % 64);
+        if !first.is_multiple_of(64) {
+            words.advance(first % 64);
+        }
         words
     }
 
