@@ -1,4 +1,4 @@
-//! The convolutional and block codes. Their time does not depend on the input, so it is noise.
+//! The convolutional and block codes. The input is noise, as in most candidates of a blind search.
 
 use std::hint::black_box;
 
@@ -31,6 +31,10 @@ fn convolutional(criterion: &mut Criterion) {
                     bencher.iter(|| decoder.decode(bits, black_box(&candidates[..count])));
                 });
             }
+            decoder.decode(bits, &candidates[..1]);
+            group.bench_function(BenchmarkId::new(format!("detours/{level}"), bits), |bencher| {
+                bencher.iter(|| decoder.detours(black_box(candidates[0])).max());
+            });
         }
     }
 }
