@@ -4,10 +4,11 @@
 //! thread does jobs meanwhile, so the work spreads evenly whichever part is the largest.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 use std::panic::resume_unwind;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::{iter, mem, thread};
+use std::{hint, iter, mem, thread};
 
 use anyhow::{Context, Result};
 use stti_dsp::SimdLevel;
@@ -15,8 +16,8 @@ use stti_phy::downlink::{Job, Pool, Worker};
 
 /// How far the front end may run ahead.
 const BATCHES: usize = 8;
-/// A thread gives way this often before it sleeps, since waking it takes as long as a job.
-const PATIENCE: usize = 100;
+/// A thread spins for some 20 µs before it sleeps, since waking it can take as long as a job.
+const SPINS: usize = 1000;
 
 struct Crew<B> {
     state: Mutex<State<B>>,
@@ -43,7 +44,7 @@ pub struct Member<'a, B> {
     role: Role,
     worker: Worker,
     /// The numbers of the jobs that it has started and not got back.
-    jobs: std::ops::Range<u64>,
+    jobs: Range<u64>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -102,7 +103,7 @@ impl<B> Crew<B> {
         let seen = self.changes.load(Ordering::Relaxed);
         let unchanged = || self.changes.load(Ordering::Relaxed) == seen;
         drop(state);
-        (0..PATIENCE).take_while(|_| unchanged()).for_each(|_| thread::yield_now());
+        (0..SPINS).take_while(|_| unchanged()).for_each(|_| hint::spin_loop());
         drop(self.changed.wait_while(self.lock(), |_| unchanged()));
     }
 }
