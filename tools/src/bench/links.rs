@@ -36,7 +36,7 @@ impl Case {
             length,
             ues: 1,
             // The hardest case has enough answers for its 99.9th percentile.
-            subframes: if (bandwidth, length) == (WIDEST, Subslot) { 2000 } else { 400 },
+            subframes: if (bandwidth, length) == (WIDEST, Subslot) { 1600 } else { 300 },
         };
         let lengths = |bandwidth| [Subslot, Slot, Subframe].map(|length| case(bandwidth, length));
         Bandwidth::ALL.into_iter().rev().flat_map(lengths).collect()

@@ -1,7 +1,7 @@
 //! Runs the air and the stations in turn, on sample time.
 
 use std::iter::{once, zip};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::Result;
 use stti_dsp::{Complex32, SimdLevel, Views};
@@ -16,7 +16,7 @@ use super::conditions::noise_variance;
 use super::ledger::Ledger;
 use super::losses::Losses;
 use super::record::Recorder;
-use super::stopwatch::Stopwatch;
+use super::stopwatch::Tape;
 use crate::scenario::ScenarioFile;
 
 /// Time passes in ticks, the samples of the narrowest carrier. Every other has a whole number in each.
@@ -32,9 +32,10 @@ pub struct Simulation<'a> {
     ues: Vec<Ue>,
     pub ledger: Ledger,
     pub losses: Losses,
-    pub stopwatch: Option<Stopwatch>,
     /// One for each carrier, or none.
     pub recorders: Vec<Recorder<'a>>,
+    /// Of the primary carrier, for the base station and then for as many UEs as there are more.
+    pub tapes: Vec<Tape>,
     /// How many have passed.
     pub subframes: usize,
     ticks: usize,
@@ -62,8 +63,8 @@ impl<'a> Simulation<'a> {
             samples_per_tick: (0..scenario.carriers()).map(ratio).collect(),
             ledger: Ledger::new(scenario, traffic, *seed),
             losses: Losses::new(conditions, *seed),
-            stopwatch: None,
             recorders: Vec::new(),
+            tapes: Vec::new(),
             subframes: 0,
             ticks: 0,
         };
@@ -133,23 +134,23 @@ impl<'a> Simulation<'a> {
             sinks.push(exchange.transmit);
         }
         let received: Views<&[_]> = received.iter().map(|antennas| &antennas[..]).collect();
+        if let Some((tape, _)) =
+            zip(&mut self.tapes, places(self.ues.len())).find(|it| it.1 == place)
+        {
+            tape.record(received[0]);
+        }
         let mut host = Surroundings {
             sends: if place == Place::Base { Direction::Downlink } else { Direction::Uplink },
             ledger: &mut self.ledger,
             losses: &mut self.losses,
             recorders: &mut self.recorders,
-            stopwatch: self.stopwatch.as_mut(),
             sinks,
             handed: Instant::now(),
-            own_time: Duration::ZERO,
             result: Ok(()),
         };
         match place {
             Place::Base => self.enb.process_carriers(&received, &mut host),
             Place::Terminal(index) => self.ues[index].process_carriers(&received, &mut host),
-        }
-        if let Some(stopwatch) = host.stopwatch {
-            stopwatch.busy[host.sends as usize] += host.handed.elapsed() - host.own_time;
         }
         host.result
     }
@@ -169,22 +170,10 @@ struct Surroundings<'a, 'run> {
     ledger: &'a mut Ledger,
     losses: &'a mut Losses,
     recorders: &'a mut [Recorder<'run>],
-    stopwatch: Option<&'a mut Stopwatch>,
     /// By carrier.
     sinks: Views<&'a mut dyn Sink>,
     handed: Instant,
-    /// How much of the call has gone on making and checking data, and on the air.
-    own_time: Duration,
     result: Result<(), Error>,
-}
-
-impl Surroundings<'_, '_> {
-    /// Does `work` that is not the station's.
-    fn aside(&mut self, work: impl FnOnce(&mut Self)) {
-        let start = self.stopwatch.is_some().then(Instant::now);
-        work(self);
-        self.own_time += start.map_or(Duration::ZERO, |start| start.elapsed());
-    }
 }
 
 impl Host for Surroundings<'_, '_> {
@@ -193,23 +182,17 @@ impl Host for Surroundings<'_, '_> {
     }
 
     fn fill(&mut self, block: BlockId, payload: &mut [u8]) {
-        self.aside(|this| this.ledger.flow(block.rnti, this.sends).fill(block, payload));
+        self.ledger.flow(block.rnti, self.sends).fill(block, payload);
     }
 
     fn transmit(&mut self, carrier: usize, start: i64, samples: &[&[Complex32]]) {
         if self.result.is_ok() {
-            self.aside(|this| this.result = this.sinks[carrier].write(start, samples));
+            self.result = self.sinks[carrier].write(start, samples);
         }
     }
 
     fn event(&mut self, event: Event<'_>) {
-        if let (Event::Acknowledged, Some(stopwatch)) = (event, &mut self.stopwatch) {
-            stopwatch.turnaround_ns.saturating_record(self.handed.elapsed().as_nanos() as u64);
-        }
         match &event {
-            Event::Delivered { .. } => {
-                self.aside(|this| this.ledger.note(this.sends, &event, this.handed))
-            }
             Event::Listened(entry) if !self.recorders.is_empty() => {
                 self.recorders[entry.carrier()].add(entry)
             }
