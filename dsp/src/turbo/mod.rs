@@ -4,16 +4,20 @@
 //! each transmission to a [`SoftBuffer`] and hands that to a [`Decoder`].
 
 mod buffer;
+mod collection;
 mod constituent;
 mod decoder;
 mod encoder;
+mod interleaver;
+mod load;
 mod packed;
 mod plain;
 mod rate_matching;
 mod size;
+mod sliced;
 #[cfg(test)]
 mod tests;
-mod transpose;
+mod vector;
 mod windows;
 
 pub use buffer::SoftBuffer;

@@ -1,18 +1,10 @@
 //! Packed bits, up to 64 at a time. The first bit is the highest of its word.
 
-use std::ops::Range;
-
-/// The bytes that [`read`] may touch after the last bit wanted.
-pub(super) const SLACK: usize = 16;
-
-/// The number of leading bits of [`read`] that are always valid.
-const READ_BITS: usize = 56;
-
-/// At least [`READ_BITS`] bits from `start` on, and all 64 if `start` is a multiple of 8.
+/// The 64 bits from `start` on. Sixteen bytes must follow the first.
 #[inline(always)]
 pub(super) fn read(bytes: &[u8], start: usize) -> u64 {
-    let word = bytes[start / 8..][..8].try_into().expect("eight bytes");
-    u64::from_be_bytes(word) << (start % 8)
+    let word = bytes[start / 8..][..16].try_into().expect("sixteen bytes");
+    (u128::from_be_bytes(word) << (start % 8) >> 64) as u64
 }
 
 /// Appends bits to a slice, touching no byte beyond the last bit.
@@ -45,14 +37,6 @@ impl<'a> Writer<'a> {
             self.pending = word << 1 << (63 - self.filled);
         }
         self.filled = (self.filled + count) % 64;
-    }
-
-    /// Appends a range of the bits of `source`.
-    #[inline(always)]
-    pub fn copy(&mut self, source: &[u8], range: Range<usize>) {
-        for start in range.clone().step_by(READ_BITS) {
-            self.push(read(source, start), READ_BITS.min(range.end - start));
-        }
     }
 
     /// Writes what is pending; the rest of the last byte becomes zero.

@@ -133,11 +133,28 @@ impl CodeBlock {
             - nulls(self.dummies() - 1, parity / 2)
     }
 
-    /// In a block without filler bits, the NULL entries at the top of the permuted columns up to and
-    /// including `column`: among the systematic bits, and among the interlaced parity bits.
-    #[inline]
-    pub(super) fn dummies_through(&self, column: usize) -> [usize; 2] {
-        let count = |leading: usize| usize::from(LEADING[leading][column + 1]);
-        [count(self.dummies()), count(self.dummies()) + count(self.dummies() - 1)]
+    /// In a block without filler bits: where the first row of a `column` of the matrix of `stream`
+    /// would lie among [`Self::entries`], if it were not NULL. For d⁽²⁾, which is read one place
+    /// ahead, the column is that of the bit before.
+    #[inline(always)]
+    pub(super) fn column_top(&self, stream: usize, column: usize) -> isize {
+        let (rows, dummies, permuted) = (self.rows(), self.dummies(), PERMUTATION[column]);
+        let nulls = |leading: usize| usize::from(LEADING[leading % COLUMNS][permuted + 1]);
+        let (top, nulls) = match stream {
+            0 => (permuted * rows, nulls(dummies)),
+            _ => (
+                (COLUMNS + 2 * permuted) * rows + stream - 1,
+                dummies + nulls(dummies) + nulls(dummies - 1),
+            ),
+        };
+        top.cast_signed() - nulls.cast_signed()
+    }
+
+    /// In a block without filler bits: where d_k of `stream` lies among [`Self::entries`].
+    #[inline(always)]
+    pub(super) fn place(&self, stream: usize, k: usize) -> usize {
+        let y = self.dummies() + k - usize::from(stream == 2);
+        let down = y / COLUMNS * stream.min(1) + y / COLUMNS;
+        down.wrapping_add_signed(self.column_top(stream, y % COLUMNS))
     }
 }
