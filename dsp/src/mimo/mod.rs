@@ -1,12 +1,17 @@
 //! Separates up to four spatial layers with least mean-square error.
 
+mod pair;
+mod split;
 mod vector;
 
+use arrayvec::ArrayVec;
+use fearless_simd::prelude::*;
 use num_complex::Complex64;
 
-use crate::{Complex32, SimdLevel};
+use crate::{Complex32, SimdLevel, Views};
 
 const MAX_LAYERS: usize = 4;
+const MAX_ANTENNAS: usize = 4;
 /// Keeps divisions finite when a channel or a noise variance is zero.
 const TINY: f32 = 1e-30;
 
@@ -31,19 +36,70 @@ pub fn detect(
     symbols: &mut [Complex32],
     snr: &mut [f32],
 ) {
-    let layers = channel.len() / received.len();
-    assert!((1..=MAX_LAYERS).contains(&layers) && channel.len() == layers * received.len());
-    assert!(received.iter().chain(channel).all(|plane| plane.len() * layers == symbols.len()));
-    assert!(noise.len() == received.len() && snr.len() == symbols.len());
+    let heard = Heard { received, channel, noise };
+    let layers = heard.layers(symbols, snr);
     if layers == 1 {
         return crate::diversity::combine(level, received, channel, noise, symbols, snr);
     }
-    let heard = Heard { received, channel, noise };
     select!(level, detect_plain(heard, symbols, snr), simd => match layers {
-        2 => vector::detect::<_, 2>(simd, heard, symbols, snr),
+        _ if !heard.fills_a_vector(simd) => detect_plain(heard, symbols, snr),
+        2 => pair::detect(simd, heard, None, symbols, snr),
         3 => vector::detect::<_, 3>(simd, heard, symbols, snr),
         _ => vector::detect::<_, 4>(simd, heard, symbols, snr),
     });
+}
+
+/// Like [`detect`] for two layers, from the `channel` of two ports. The precoder of element i is
+/// [1 1; w −w] / 2 with w = `phases[i % 2]` of magnitude 1, as are all of TS 36.211 §6.3.4.2.
+pub fn detect_two_ports(
+    level: SimdLevel,
+    phases: [Complex32; 2],
+    (received, channel): (&[&[Complex32]], &[&[Complex32]]),
+    noise: &[f32],
+    symbols: &mut [Complex32],
+    snr: &mut [f32],
+) {
+    let heard = Heard { received, channel, noise };
+    assert!(heard.layers(symbols, snr) == 2);
+    select!(level, two_ports_plain(heard, phases, symbols, snr), simd => match heard.fills_a_vector(simd) {
+        true => pair::detect(simd, heard, Some(phases), symbols, snr),
+        false => two_ports_plain(heard, phases, symbols, snr),
+    });
+}
+
+impl Heard<'_> {
+    /// Checks that all lengths agree.
+    fn layers(self, symbols: &[Complex32], snr: &[f32]) -> usize {
+        let Self { received, channel, noise } = self;
+        let (antennas, layers) = (received.len(), channel.len() / received.len());
+        assert!((1..=MAX_LAYERS).contains(&layers) && channel.len() == layers * antennas);
+        assert!(received.iter().chain(channel).all(|plane| plane.len() * layers == symbols.len()));
+        assert!(antennas <= MAX_ANTENNAS && noise.len() == antennas && snr.len() == symbols.len());
+        layers
+    }
+
+    fn fills_a_vector<S: Simd>(self, _: S) -> bool {
+        self.received[0].len() >= S::f32s::LEN
+    }
+}
+
+fn two_ports_plain(
+    heard: Heard,
+    phases: [Complex32; 2],
+    symbols: &mut [Complex32],
+    snr: &mut [f32],
+) {
+    let (firsts, seconds) = heard.channel.split_at(heard.received.len());
+    for i in 0..symbols.len() / 2 {
+        let links = [phases[i % 2], -phases[i % 2]].into_iter().flat_map(|w| {
+            std::iter::zip(firsts, seconds).map(move |(a, b)| (a[i] + w * b[i]) / 2.0)
+        });
+        let links: ArrayVec<_, { 2 * MAX_ANTENNAS }> = links.collect();
+        let channel: Views<_> = links.chunks(1).collect();
+        let received: Views<_> = heard.received.iter().map(|plane| &plane[i..=i]).collect();
+        let one = Heard { received: &received, channel: &channel, ..heard };
+        detect_plain(one, &mut symbols[2 * i..][..2], &mut snr[2 * i..][..2]);
+    }
 }
 
 /// With E = (HᴴN⁻¹H + I)⁻¹, the estimate is E HᴴN⁻¹y. Layer l has the error E_ll, and the gain 1 − E_ll.

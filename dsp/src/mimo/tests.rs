@@ -1,7 +1,9 @@
 use std::iter::zip;
 
 use super::*;
+use crate::Planes;
 use crate::lanes::testing::{DIRT, assert_close, samples};
+use crate::precoding::{Precoding, codebook};
 
 const NOISE: [f32; 4] = [0.1, 0.02, 0.3, 0.05];
 
@@ -66,5 +68,31 @@ fn a_dead_channel_gives_zeros() {
     for level in SimdLevel::available() {
         let (_, symbols, snr) = run(level, (3, 2), 20, 0.0);
         assert!(symbols == [Complex32::ZERO; 60] && snr == [0.0; 60]);
+    }
+}
+
+#[test]
+fn two_ports_give_what_their_effective_channel_does() {
+    let constant = |index| Precoding::constant(2, 2, &codebook(2, 2, index).unwrap());
+    assert!(constant(0).two_port_phases(0).is_none());
+    for precoding in [constant(1), constant(2), Precoding::cyclic_delay(2, 2).unwrap()] {
+        for (antennas, length, first) in [(2, 3, 0), (2, 53, 47), (1, 16, 2), (4, 35, 1)] {
+            let planes: Vec<_> =
+                (0..3 * antennas).map(|seed| samples(seed as u64, length)).collect();
+            let planes: Vec<_> = planes.iter().map(Vec::as_slice).collect();
+            let (heard, noise) = (planes.split_at(antennas), &NOISE[..antennas]);
+            let mut effective = Planes::new(2 * antennas, length);
+            let plain = SimdLevel::SCALAR;
+            precoding.effective_channel(plain, first, heard.1, &mut effective.views_mut(0..length));
+            let (mut twin, mut twin_snr) = (vec![DIRT; 2 * length], vec![f32::NAN; 2 * length]);
+            detect(plain, heard.0, &effective.views(0..length), noise, &mut twin, &mut twin_snr);
+            for level in SimdLevel::available() {
+                let (mut symbols, mut snr) = (vec![DIRT; 2 * length], vec![f32::NAN; 2 * length]);
+                let phases = precoding.two_port_phases(first).unwrap();
+                detect_two_ports(level, phases, heard, noise, &mut symbols, &mut snr);
+                assert_close(&symbols, &twin, 2e-2);
+                assert!(zip(snr, &twin_snr).all(|(a, b)| (a - b).abs() < 1e-3 * (1.0 + b)));
+            }
+        }
     }
 }

@@ -1,80 +1,18 @@
-//! The detector with one resource element in each lane.
+//! Three and four layers, with one resource element in each lane.
 
-use std::ops::{Add, Sub};
-
-use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 
-use super::{Heard, TINY, detect_plain};
+use super::split::Split;
+use super::{Heard, TINY};
 use crate::Complex32;
 use crate::lanes::block_starts;
 
 /// Floats in the widest vector.
 const MAX_WIDTH: usize = 16;
 
-/// Complex values with their parts in separate vectors, which spares the algebra all shuffles.
-#[derive(Clone, Copy)]
-struct Split<S: Simd> {
-    re: S::f32s,
-    im: S::f32s,
-}
-
-impl<S: Simd> Split<S> {
-    #[inline(always)]
-    fn load(simd: S, values: &[Complex32]) -> Self {
-        let (low, high) = cast_slice(&values[..S::f32s::LEN]).split_at(S::f32s::LEN);
-        let (re, im) = S::f32s::from_slice(simd, low).deinterleave(S::f32s::from_slice(simd, high));
-        Self { re, im }
-    }
-
-    #[inline(always)]
-    fn store(self, values: &mut [Complex32]) {
-        let (low, high) = cast_slice_mut(&mut values[..S::f32s::LEN]).split_at_mut(S::f32s::LEN);
-        let (first, second) = self.re.interleave(self.im);
-        first.store_slice(low);
-        second.store_slice(high);
-    }
-
-    #[inline(always)]
-    fn scale(self, factor: S::f32s) -> Self {
-        Self { re: self.re * factor, im: self.im * factor }
-    }
-
-    #[inline(always)]
-    fn times(self, other: Self) -> Self {
-        let re = self.re.mul_sub(other.re, self.im * other.im);
-        Self { re, im: self.re.mul_add(other.im, self.im * other.re) }
-    }
-
-    /// `self` · `other`*.
-    #[inline(always)]
-    fn times_conj(self, other: Self) -> Self {
-        let re = self.re.mul_add(other.re, self.im * other.im);
-        Self { re, im: self.im.mul_sub(other.re, self.re * other.im) }
-    }
-}
-
-impl<S: Simd> Add for Split<S> {
-    type Output = Self;
-
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        Self { re: self.re + other.re, im: self.im + other.im }
-    }
-}
-
-impl<S: Simd> Sub for Split<S> {
-    type Output = Self;
-
-    #[inline(always)]
-    fn sub(self, other: Self) -> Self {
-        Self { re: self.re - other.re, im: self.im - other.im }
-    }
-}
-
 /// Elimination turns G = HᴴN⁻¹H + I into M G Mᴴ = D, with M unit lower triangular, so that the
-/// inverse of G is MᴴD⁻¹M. All loops over layers unroll.
+/// inverse of G is MᴴD⁻¹M. All loops over layers unroll. It needs a vector of elements or more.
 #[simd]
 #[allow(clippy::needless_range_loop, reason = "the indices are those of the matrices")]
 pub(super) fn detect<S: Simd, const LAYERS: usize>(
@@ -84,9 +22,6 @@ pub(super) fn detect<S: Simd, const LAYERS: usize>(
     snr: &mut [f32],
 ) {
     let (width, length, antennas) = (S::f32s::LEN, symbols.len() / LAYERS, heard.received.len());
-    if length < width {
-        return detect_plain(heard, symbols, snr);
-    }
     let (nought, one) = (S::f32s::splat(simd, 0.0), S::f32s::splat(simd, 1.0));
     let zero = Split::<S> { re: nought, im: nought };
     for at in block_starts(length, width) {
@@ -98,9 +33,9 @@ pub(super) fn detect<S: Simd, const LAYERS: usize>(
             for i in 0..LAYERS {
                 h[i] = Split::load(simd, &heard.channel[i * antennas + antenna][at..]);
                 let weighted = h[i].scale(weight);
-                matched[i] = matched[i] + received.times_conj(weighted);
+                matched[i] = received.times_conj_plus(weighted, matched[i]);
                 for j in 0..i + 1 {
-                    gram[i][j] = gram[i][j] + h[j].times_conj(weighted);
+                    gram[i][j] = h[j].times_conj_plus(weighted, gram[i][j]);
                 }
             }
         }
@@ -123,7 +58,7 @@ pub(super) fn detect<S: Simd, const LAYERS: usize>(
         }
 
         let mut estimates = [[Complex32::ZERO; MAX_WIDTH]; LAYERS];
-        let mut ratios = [[0.0; MAX_WIDTH]; LAYERS];
+        let mut ratios = estimates;
         for l in 0..LAYERS {
             let (mut estimate, mut error) = (matched[l].scale(inverse[l]), inverse[l]);
             for k in l + 1..LAYERS {
@@ -133,14 +68,14 @@ pub(super) fn detect<S: Simd, const LAYERS: usize>(
             }
             let gain = (one - error).max(nought);
             estimate.scale(one / gain.max(TINY)).store(&mut estimates[l]);
-            (gain / error.max(TINY)).store_slice(&mut ratios[l][..width]);
+            Split::<S> { re: gain / error.max(TINY), im: nought }.store(&mut ratios[l]);
         }
         let symbols = &mut symbols[at * LAYERS..][..width * LAYERS];
         let snr = &mut snr[at * LAYERS..][..width * LAYERS];
         for lane in 0..width {
             for l in 0..LAYERS {
                 symbols[lane * LAYERS + l] = estimates[l][lane];
-                snr[lane * LAYERS + l] = ratios[l][lane];
+                snr[lane * LAYERS + l] = ratios[l][lane].re;
             }
         }
     }

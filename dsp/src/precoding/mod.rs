@@ -91,6 +91,14 @@ impl Precoding {
         }
     }
 
+    /// If it has two layers on two ports, its phases for [`detect_two_ports`](crate::mimo::detect_two_ports)
+    /// from element number `first` on.
+    pub fn two_port_phases(&self, first: usize) -> Option<[Complex32; 2]> {
+        // Codebook entry 0 leaves each layer on its own port; only cyclic delay diversity uses it.
+        let mixes = (self.ports, self.layers) == (2, 2) && self.weights[0][1][0] != Complex32::ZERO;
+        mixes.then(|| [0, 1].map(|i| 2.0 * self.weights[1][0][first % PERIOD + i]))
+    }
+
     /// Precodes layers that are already apart, as a base station does below its DMRS ports.
     pub fn apply_to_layers(
         &self,

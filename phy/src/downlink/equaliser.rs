@@ -217,6 +217,10 @@ impl Detector {
         match scheme {
             Scheme::Multiplexing(kind) => {
                 let (precoding, links) = (self.precoding.get(*kind), ..layers * antennas);
+                if let Some(phases) = precoding.two_port_phases(first) {
+                    let heard = (received, channel);
+                    return mimo::detect_two_ports(level, phases, heard, noise, symbols, snr);
+                }
                 let mut effective = self.effective.views_mut(batch.clone());
                 precoding.effective_channel(level, first, channel, &mut effective[links]);
                 drop(effective);
