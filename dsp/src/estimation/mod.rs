@@ -44,7 +44,36 @@ pub fn distance(level: SimdLevel, row: &[Complex32], spacing: usize, pilots: &[C
 /// Writes the sum of `terms`, each a real weight and a row as long as `sum`.
 pub fn weighted_sum(level: SimdLevel, terms: &[(f32, &[Complex32])], sum: &mut [Complex32]) {
     assert!(terms.iter().all(|(_, row)| row.len() == sum.len()));
-    select!(level, weighted_sum_plain(terms, sum), simd => weighted_sum_lanes(simd, terms, sum));
+    select!(level, sums_plain(terms, [sum]), simd => sums_lanes::<_, _, 1, 6>(simd, terms, [sum]));
+}
+
+/// Two such sums of the same rows, in one pass over them.
+pub fn weighted_sums(
+    level: SimdLevel,
+    terms: &[([f32; 2], &[Complex32])],
+    sums: [&mut [Complex32]; 2],
+) {
+    assert!(sums.iter().all(|sum| terms.iter().all(|(_, row)| row.len() == sum.len())));
+    select!(level, sums_plain(terms, sums), simd => sums_lanes::<_, _, 2, 3>(simd, terms, sums));
+}
+
+/// What a row counts for in each of some sums.
+trait Weights: Copy {
+    fn in_sum(self, index: usize) -> f32;
+}
+
+impl Weights for f32 {
+    #[inline(always)]
+    fn in_sum(self, _: usize) -> f32 {
+        self
+    }
+}
+
+impl Weights for [f32; 2] {
+    #[inline(always)]
+    fn in_sum(self, index: usize) -> f32 {
+        self[index]
+    }
 }
 
 fn despread_plain(
@@ -66,9 +95,14 @@ fn distance_plain(row: &[Complex32], spacing: usize, pilots: &[Complex32]) -> f3
     zip(row.iter().step_by(spacing), pilots).map(|(a, b)| (a - b).norm_sqr()).sum()
 }
 
-fn weighted_sum_plain(terms: &[(f32, &[Complex32])], sum: &mut [Complex32]) {
-    for (i, value) in sum.iter_mut().enumerate() {
-        *value = terms.iter().map(|(weight, row)| row[i] * weight).sum();
+fn sums_plain<const SUMS: usize>(
+    terms: &[(impl Weights, &[Complex32])],
+    sums: [&mut [Complex32]; SUMS],
+) {
+    for (index, sum) in sums.into_iter().enumerate() {
+        for (i, value) in sum.iter_mut().enumerate() {
+            *value = terms.iter().map(|(weights, row)| row[i] * weights.in_sum(index)).sum();
+        }
     }
 }
 
@@ -136,22 +170,29 @@ fn distance_lanes<S: Simd>(
 }
 
 #[simd]
-fn weighted_sum_lanes<S: Simd>(simd: S, terms: &[(f32, &[Complex32])], sum: &mut [Complex32]) {
-    const VECTORS: usize = 6;
-    let step = VECTORS * Lanes::<S>::LEN;
-    if sum.len() < step {
-        return weighted_sum_plain(terms, sum);
+fn sums_lanes<S: Simd, W: Weights, const SUMS: usize, const VECTORS: usize>(
+    simd: S,
+    terms: &[(W, &[Complex32])],
+    mut sums: [&mut [Complex32]; SUMS],
+) {
+    let (width, step) = (Lanes::<S>::LEN, VECTORS * Lanes::<S>::LEN);
+    if sums[0].len() < step {
+        return sums_plain(terms, sums);
     }
-    for at in block_starts(sum.len(), step) {
-        let mut totals = [Lanes::zero(simd); VECTORS];
-        for &(weight, row) in terms {
-            for (total, values) in zip(&mut totals, row[at..][..step].chunks_exact(Lanes::<S>::LEN))
-            {
-                total.0 = Lanes::load(simd, values).0.mul_add(weight, total.0);
+    for at in block_starts(sums[0].len(), step) {
+        let mut totals = [[Lanes::zero(simd); VECTORS]; SUMS];
+        for &(weights, row) in terms {
+            for (vector, values) in row[at..][..step].chunks_exact(width).enumerate() {
+                let values = Lanes::load(simd, values).0;
+                for (index, totals) in totals.iter_mut().enumerate() {
+                    totals[vector].0 = values.mul_add(weights.in_sum(index), totals[vector].0);
+                }
             }
         }
-        for (total, values) in zip(totals, sum[at..][..step].chunks_exact_mut(Lanes::<S>::LEN)) {
-            total.store(values);
+        for (totals, sum) in zip(totals, &mut sums) {
+            for (total, values) in zip(totals, sum[at..][..step].chunks_exact_mut(width)) {
+                total.store(values);
+            }
         }
     }
 }

@@ -25,12 +25,15 @@ fn every_level_matches_the_plain_kernels() {
         let row = samples(1, (length * spacing).saturating_sub(spacing - 1));
         let (a, b) = (samples(2, length), samples(3, length));
         let outputs = |level| {
-            let [mut pilots, mut sum, mut empty] = [(); 3].map(|()| vec![DIRT; length]);
+            let [mut pilots, mut sum, mut empty, mut one, mut other] =
+                [(); 5].map(|()| vec![DIRT; length]);
             despread(level, &row, spacing, &a, &mut pilots);
             weighted_sum(level, &[(0.5, &a), (-2.0, &b), (0.25, &a)], &mut sum);
             weighted_sum(level, &[], &mut empty);
+            weighted_sums(level, &[([0.75, 3.0], &a), ([-2.0, 1.0], &b)], [&mut one, &mut other]);
+            assert_close(&one, &sum, 1e-5);
             let sums = Complex32::new(energy(level, &a), distance(level, &row, spacing, &b));
-            [pilots, sum, empty, vec![sums / (length + 1) as f32]].concat()
+            [pilots, sum, empty, other, vec![sums / (length + 1) as f32]].concat()
         };
         SimdLevel::available()
             .for_each(|level| assert_close(&outputs(level), &outputs(plain), 1e-5));

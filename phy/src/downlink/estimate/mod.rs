@@ -172,7 +172,10 @@ impl CrsEstimator {
         if self.channel_time.replace(time) != Some(time) {
             let motion = self.motion();
             let rows = self.channel.get_mut().chunks_exact_mut(self.pilots.count() * subcarriers);
-            for (pair, row) in self.pairs.iter().zip(rows) {
+            for (pair, row) in self.pairs.iter_mut().zip(rows) {
+                if pair.track.latest() <= Some(time) {
+                    pair.track.catch_up(motion);
+                }
                 pair.track.estimate(time, motion, 0, row);
             }
         }

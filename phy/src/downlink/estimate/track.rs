@@ -2,12 +2,14 @@
 //!
 //! It keeps the value and slope that sum up earlier subframes, and the observations of the latest
 //! one. The estimate for any symbol, past or future, is a weighted sum of these few rows, so the
-//! recursion runs on the weights alone.
+//! recursion runs on the weights alone. Short TTIs mostly ask about the present, which a second value
+//! and slope that have taken in the observations answer from two rows.
 
-use std::array;
+use std::iter::zip;
+use std::{array, mem};
 
 use arrayvec::ArrayVec;
-use stti_dsp::estimation::weighted_sum;
+use stti_dsp::estimation::{weighted_sum, weighted_sums};
 use stti_dsp::{Complex32, SimdLevel};
 
 use super::motion::{Motion, Uncertainty};
@@ -22,15 +24,17 @@ type Weights = [f64; TERMS];
 /// Values that start on a cache line, where wide vectors load and store fastest.
 #[derive(Clone, Debug)]
 pub(super) struct Row {
-    storage: Box<[Complex32]>,
+    storage: Vec<Complex32>,
     start: usize,
 }
 
 impl Row {
     const LINE: usize = 8;
+    /// Holds the place of a row that is being written.
+    const NONE: Self = Self { storage: Vec::new(), start: 0 };
 
     pub fn new(length: usize) -> Self {
-        let storage: Box<[_]> = vec![Complex32::ZERO; length + Self::LINE].into();
+        let storage = vec![Complex32::ZERO; length + Self::LINE];
         Self { start: storage.as_ptr().align_offset(64).min(Self::LINE), storage }
     }
 
@@ -52,86 +56,139 @@ struct Solution {
     estimate: Weights,
 }
 
+/// Value and slope at some time.
+#[derive(Clone, Debug)]
+struct State {
+    rows: [Row; 2],
+    time: u64,
+    uncertainty: Uncertainty,
+    /// How many of the subframe's observations it has taken in.
+    observations: usize,
+}
+
 /// Rows hold the links one after the other. Times count symbols.
 #[derive(Clone, Debug)]
 pub(super) struct Track {
     level: SimdLevel,
-    rows: [Row; TERMS],
+    has_origin: bool,
+    /// Before the subframe's observations.
+    origin: State,
+    /// After some of them, unless it has taken in none.
+    present: State,
     spare: [Row; 2],
-    /// When value and slope hold, if anything has been seen.
-    origin: Option<u64>,
-    uncertainty: Uncertainty,
+    rows: [Row; OBSERVATIONS],
     observed: ArrayVec<u64, OBSERVATIONS>,
 }
 
 impl Track {
     pub fn new(level: SimdLevel, length: usize) -> Self {
+        let pair = || array::from_fn(|_| Row::new(length));
+        let state = || State {
+            rows: pair(),
+            time: 0,
+            uncertainty: Uncertainty::default(),
+            observations: 0,
+        };
         Self {
             level,
+            has_origin: false,
+            origin: state(),
+            present: state(),
+            spare: pair(),
             rows: array::from_fn(|_| Row::new(length)),
-            spare: array::from_fn(|_| Row::new(length)),
-            origin: None,
-            uncertainty: Uncertainty::default(),
             observed: ArrayVec::new(),
         }
     }
 
     pub fn reset(&mut self) {
-        self.origin = None;
+        (self.has_origin, self.present.observations) = (false, 0);
         self.observed.clear();
     }
 
     /// The time of the last observation.
     pub fn latest(&self) -> Option<u64> {
-        self.observed.last().copied().or(self.origin)
+        self.observed.last().copied().or(self.has_origin.then_some(self.origin.time))
     }
 
     /// Where to write an observation before [`Track::commit`].
     pub fn vacant_row(&mut self) -> &mut [Complex32] {
-        self.rows[self.origin.map_or(0, |_| 2 + self.observed.len())].get_mut()
+        match self.has_origin {
+            true => self.rows[self.observed.len()].get_mut(),
+            false => self.origin.rows[0].get_mut(),
+        }
     }
 
     /// Counts the vacant row as observed at `time`, which is later than all before.
     pub fn commit(&mut self, time: u64, motion: Motion) {
-        if self.origin.is_some() {
+        if mem::replace(&mut self.has_origin, true) {
             return self.observed.push(time);
         }
-        self.rows[1].get_mut().fill(Complex32::ZERO);
-        (self.origin, self.uncertainty) = (Some(time), Uncertainty::first(motion));
+        self.origin.rows[1].get_mut().fill(Complex32::ZERO);
+        (self.origin.time, self.origin.uncertainty) = (time, Uncertainty::first(motion));
     }
 
     /// Folds the observations into value and slope. Earlier symbols can then no longer be asked for.
     pub fn fold(&mut self, motion: Motion) {
-        let (Some(origin), Some(&latest)) = (self.origin, self.observed.last()) else { return };
-        let solution = self.solve(origin, latest, motion);
-        let terms = &self.rows[..2 + self.observed.len()];
-        mix(self.level, terms, solution.value, 0, self.spare[0].get_mut());
-        mix(self.level, terms, solution.slope, 0, self.spare[1].get_mut());
-        self.rows[..2].swap_with_slice(&mut self.spare);
-        (self.origin, self.uncertainty) = (Some(latest), solution.uncertainty);
-        self.observed.clear();
+        if !self.observed.is_empty() {
+            self.catch_up(motion);
+            mem::swap(&mut self.origin, &mut self.present);
+            (self.origin.observations, self.present.observations) = (0, 0);
+            self.observed.clear();
+        }
     }
 
     /// Fills `channel` with the estimate for `time`, from element `start` of the row on.
     pub fn estimate(&self, time: u64, motion: Motion, start: usize, channel: &mut [Complex32]) {
-        let Some(origin) = self.origin else { return channel.fill(Complex32::ZERO) };
-        let weights = self.solve(origin, time.max(origin), motion).estimate;
-        mix(self.level, &self.rows[..2 + self.observed.len()], weights, start, channel);
+        if !self.has_origin {
+            return channel.fill(Complex32::ZERO);
+        }
+        let state = self.last_state_by(time);
+        let weights = self.solve(state, time.max(state.time), motion).estimate;
+        let terms: ArrayVec<_, TERMS> = zip(weights, self.terms(state))
+            .map(|(weight, row)| (weight as f32, &row[start..][..channel.len()]))
+            .collect();
+        weighted_sum(self.level, &terms, channel);
+    }
+
+    /// Takes all observations into the present state, which speeds up the estimates from then on.
+    pub fn catch_up(&mut self, motion: Motion) {
+        let Some(&latest) = self.observed[self.present.observations..].last() else { return };
+        let mut spare = mem::replace(&mut self.spare, [Row::NONE; 2]);
+        let state = self.last_state_by(latest);
+        let Solution { value, slope, uncertainty, .. } = self.solve(state, latest, motion);
+        let terms: ArrayVec<_, TERMS> = zip(zip(value, slope), self.terms(state))
+            .map(|((value, slope), row)| ([value as f32, slope as f32], row))
+            .collect();
+        weighted_sums(self.level, &terms, spare.each_mut().map(Row::get_mut));
+        drop(terms);
+        let fresh =
+            State { rows: spare, time: latest, uncertainty, observations: self.observed.len() };
+        self.spare = mem::replace(&mut self.present, fresh).rows;
+    }
+
+    fn last_state_by(&self, time: u64) -> &State {
+        let serves = self.present.observations > 0 && self.present.time <= time;
+        if serves { &self.present } else { &self.origin }
+    }
+
+    /// The rows that the weights of a [`Solution`] from `state` belong to.
+    fn terms<'a>(&'a self, state: &'a State) -> impl Iterator<Item = &'a [Complex32]> {
+        state.rows.iter().chain(&self.rows[state.observations..self.observed.len()]).map(Row::get)
     }
 
     /// Filters through the observations. Those after `target` refine its estimate through their
     /// covariance with it, as in a fixed-point smoother.
-    fn solve(&self, origin: u64, target: u64, motion: Motion) -> Solution {
+    fn solve(&self, state: &State, target: u64, motion: Motion) -> Solution {
         let unit = |term| array::from_fn(|index| f64::from(index == term));
-        let (mut value, mut slope, mut uncertainty) = (unit(0), unit(1), self.uncertainty);
-        let mut now = origin;
+        let (mut value, mut slope, mut uncertainty) = (unit(0), unit(1), state.uncertainty);
+        let mut now = state.time;
         let predict = |value, slope, mut uncertainty: Uncertainty, now| {
             let (reach, _) = uncertainty.advance(motion, target - now);
             (add(value, reach, slope), uncertainty)
         };
         // The estimate, and the covariance of its error with those of value and slope at some time.
         let mut pinned = None;
-        for (index, &time) in self.observed.iter().enumerate() {
+        for (index, &time) in self.observed[state.observations..].iter().enumerate() {
             if time > target && pinned.is_none() {
                 let (estimate, then) = predict(value, slope, uncertainty, now);
                 pinned = Some((estimate, then.value, then.cross, target));
@@ -158,11 +215,4 @@ impl Track {
 
 fn add(base: Weights, factor: f64, other: Weights) -> Weights {
     array::from_fn(|term| base[term] + factor * other[term])
-}
-
-fn mix(level: SimdLevel, rows: &[Row], weights: Weights, start: usize, sum: &mut [Complex32]) {
-    let terms = weights.iter().zip(rows);
-    let terms: ArrayVec<_, TERMS> =
-        terms.map(|(&weight, row)| (weight as f32, &row.get()[start..][..sum.len()])).collect();
-    weighted_sum(level, &terms, sum);
 }
