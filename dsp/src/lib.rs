@@ -13,10 +13,12 @@
 #[macro_use]
 mod simd;
 
+mod aligned;
 mod fft;
 mod lanes;
 #[cfg(all(test, target_arch = "aarch64"))]
 mod neon;
+mod parts;
 mod planes;
 mod soft;
 #[cfg(test)]
@@ -49,6 +51,7 @@ pub mod shift;
 pub mod transform_precoding;
 pub mod turbo;
 
+pub use aligned::Aligned;
 pub use num_complex::Complex32;
 pub use planes::{MAX_PLANES, Planes, Views};
 pub use simd::{SimdLevel, UnknownSimdLevel};

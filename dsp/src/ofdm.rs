@@ -8,7 +8,7 @@ use rustfft::{Fft, FftDirection};
 
 use crate::fft::Planner;
 use crate::shift::{self, Ramp};
-use crate::{Complex32, SimdLevel};
+use crate::{Aligned, Complex32, SimdLevel};
 
 /// Where the subcarriers lie around the carrier frequency.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,8 +26,8 @@ struct Transform {
     link: Link,
     subcarriers: usize,
     plan: Arc<dyn Fft<f32>>,
-    bins: Box<[Complex32]>,
-    scratch: Box<[Complex32]>,
+    bins: Aligned<Complex32>,
+    scratch: Aligned<Complex32>,
 }
 
 /// The subcarriers on one side of the carrier frequency.
@@ -49,8 +49,14 @@ impl Transform {
         assert!(subcarriers.is_multiple_of(2) && subcarriers < fft_size);
         let plan = Planner::new(level).plan(fft_size, direction);
         let scratch = plan.get_immutable_scratch_len().max(plan.get_inplace_scratch_len());
-        let zeros = |length| vec![Complex32::ZERO; length].into();
-        Self { level, link, subcarriers, plan, bins: zeros(fft_size), scratch: zeros(scratch) }
+        Self {
+            level,
+            link,
+            subcarriers,
+            plan,
+            bins: Aligned::new(fft_size),
+            scratch: Aligned::new(scratch),
+        }
     }
 
     fn sidebands(&self) -> [Sideband; 2] {

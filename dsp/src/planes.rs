@@ -5,6 +5,8 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 use num_complex::Complex32;
 
+use crate::Aligned;
+
 /// The most planes that a kernel takes: four ports times four receive antennas.
 pub const MAX_PLANES: usize = 16;
 
@@ -14,7 +16,7 @@ pub type Views<T> = ArrayVec<T, MAX_PLANES>;
 /// Equally long runs of complex values in one allocation.
 #[derive(Clone, Debug)]
 pub struct Planes {
-    values: Box<[Complex32]>,
+    values: Aligned<Complex32>,
     count: usize,
     length: usize,
 }
@@ -23,7 +25,7 @@ impl Planes {
     /// `count` planes of `length` zeros. Panics above [`MAX_PLANES`] or if `length` is zero.
     pub fn new(count: usize, length: usize) -> Self {
         assert!(count <= MAX_PLANES && length > 0);
-        Self { values: vec![Complex32::ZERO; count * length].into(), count, length }
+        Self { values: Aligned::new(count * length), count, length }
     }
 
     /// The number of planes.

@@ -2,7 +2,6 @@
 //!
 //! Symbols go out in pairs on two ports. Of four ports, 0 and 2 take turns with 1 and 3.
 
-mod parts;
 mod vector;
 
 use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};

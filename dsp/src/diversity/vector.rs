@@ -5,10 +5,10 @@ use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 
-use super::parts::{Parts, partner, vectors};
 use super::{TINY, combine_plain, precode_plain};
 use crate::Complex32;
 use crate::lanes::{Lanes, block_starts};
+use crate::parts::{Parts, partner, vectors};
 
 /// The lanes, from element `at` on, that belong to ports 0 and 2 of four.
 #[inline(always)]
@@ -106,10 +106,9 @@ fn maximum_ratio<S: Simd, const ANTENNAS: usize>(
     for at in block_starts(length, Parts::<S>::LEN) {
         let (mut matched, mut gain) = (Parts::zero(simd), S::f32s::splat(simd, 0.0));
         for antenna in 0..ANTENNAS {
-            let h = Parts::of(vectors(simd, channel[antenna], at));
+            let h = Parts::load(simd, channel[antenna], at);
             let weighted = h.scale(S::f32s::splat(simd, weights[antenna]));
-            matched =
-                matched.add_product(weighted, Parts::of(vectors(simd, received[antenna], at)));
+            matched = matched.add_product(weighted, Parts::load(simd, received[antenna], at));
             gain = weighted.add_dot(h, gain);
         }
         matched.scale(S::f32s::splat(simd, 1.0) / at_least::<S>(gain, TINY)).store(symbols, at);
@@ -188,8 +187,7 @@ impl<S: Simd> Sums<S> {
                 a = in_turn(simd, a, vectors(simd, channel[ANTENNAS + antenna], at), at);
                 b = in_turn(simd, b, vectors(simd, channel[3 * ANTENNAS + antenna], at), at);
             }
-            let (a, b, r) =
-                (Parts::of(a), Parts::of(b), Parts::of(vectors(simd, received[antenna], at)));
+            let (a, b, r) = (Parts::of(a), Parts::of(b), Parts::load(simd, received[antenna], at));
             let weight = S::f32s::splat(simd, weights[antenna]);
             let (weighted_a, weighted_b) = (a.scale(weight), b.scale(weight));
             (a_r, r_b) = (a_r.add_product(weighted_a, r), r_b.add_product(r, weighted_b));

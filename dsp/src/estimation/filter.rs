@@ -2,13 +2,14 @@
 
 use std::f64::consts::TAU;
 use std::iter::zip;
+use std::sync::LazyLock;
 
-use fearless_simd::prelude::*;
+use arrayvec::ArrayVec;
+use fearless_simd::{f32x8, prelude::*};
 use fearless_simd_macros::simd;
-use num_complex::Complex64;
 
 use super::distance;
-use super::profile::{MAX_SPACING, MAX_TAPS, Model, Profile, factorise, solve};
+use super::profile::{MAX_SPACING, MAX_TAPS, Model, PERIOD, Profile, factorise, solve};
 use crate::lanes::{Lanes, block_starts};
 use crate::{Complex32, SimdLevel};
 
@@ -16,9 +17,44 @@ use crate::{Complex32, SimdLevel};
 const MARGIN: usize = 8;
 /// Subcarriers that a window of pilots can serve in all.
 const POSITIONS: usize = MARGIN + MAX_TAPS * MAX_SPACING;
+/// Those of the widest carrier.
+const MAX_SUBCARRIERS: usize = 1320;
+/// The longest block, and the subcarriers in one of its vectors.
+const BLOCK: usize = 24;
+const WIDTH: usize = 8;
 
-/// The weight of one pilot of a window at every position.
-type Tap = [Complex32; POSITIONS];
+/// The weight of one pilot of a window at every position, for a profile that is centred on zero.
+type Tap = [f32; POSITIONS];
+
+/// The phase that the centre of the profile gives each subcarrier, counted from the first pilot.
+/// Taking it off the pilots and putting it back on the estimates leaves the filter real weights.
+#[derive(Clone, Debug)]
+struct Turns {
+    step: usize,
+    /// Real and imaginary parts. Like `pilots`, they run on past their period.
+    subcarriers: [[f32; PERIOD + BLOCK]; 2],
+    pilots: [Complex32; PERIOD],
+}
+
+impl Turns {
+    fn new(step: usize, spacing: usize) -> Self {
+        static CIRCLE: LazyLock<[Complex32; PERIOD]> = LazyLock::new(|| {
+            std::array::from_fn(|n| Complex32::cis((-TAU * n as f64 / PERIOD as f64) as f32))
+        });
+        let circle = &*CIRCLE;
+        let turn = |k: usize| circle[k * step % PERIOD];
+        let subcarriers =
+            [std::array::from_fn(|k| turn(k).re), std::array::from_fn(|k| turn(k).im)];
+        Self { step, subcarriers, pilots: std::array::from_fn(|i| turn(i * spacing)) }
+    }
+
+    fn at(&self, subcarrier: usize) -> Complex32 {
+        Complex32::new(
+            self.subcarriers[0][subcarrier % PERIOD],
+            self.subcarriers[1][subcarrier % PERIOD],
+        )
+    }
+}
 
 /// Noise variances, from what the filter took out of the pilots.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,6 +78,7 @@ pub struct FrequencyFilter {
     profile: Profile,
     designed_for: Model,
     taps: Box<[Tap]>,
+    turns: Box<Turns>,
     /// Running sums over the positions, for noise of variance 1: the variance of the estimate, and
     /// that of its difference from the pilot where there is one.
     noise_sums: [[f32; 2]; POSITIONS + 1],
@@ -66,7 +103,8 @@ impl FrequencyFilter {
             spacing,
             profile: Profile::new(level, spacing, taps),
             designed_for: Model::WIDE,
-            taps: vec![[Complex32::ZERO; POSITIONS]; taps].into(),
+            taps: vec![[0.0; POSITIONS]; taps].into(),
+            turns: Box::new(Turns::new(0, spacing)),
             noise_sums: [[0.0; 2]; POSITIONS + 1],
         };
         filter.design();
@@ -88,11 +126,12 @@ impl FrequencyFilter {
     }
 
     /// Estimates the whole `row` from its raw `pilots`, of which the lowest is on subcarrier `first`.
+    /// It has at most 1320 subcarriers.
     pub fn apply(&self, first: usize, pilots: &[Complex32], row: &mut [Complex32]) -> Noise {
         assert!(first < self.spacing && pilots.len() >= self.taps.len());
-        assert!(row.len() == pilots.len() * self.spacing);
+        assert!(row.len() == pilots.len() * self.spacing && row.len() <= MAX_SUBCARRIERS);
         select!(self.level, self.apply_plain(first, pilots, row), simd => match self.block_length() {
-            24 => apply_lanes::<_, 3>(simd, self, first, pilots, row),
+            BLOCK => apply_lanes::<_, 3>(simd, self, first, pilots, row),
             _ => apply_lanes::<_, 1>(simd, self, first, pilots, row),
         });
 
@@ -109,10 +148,10 @@ impl FrequencyFilter {
         Noise { input, output: input * (passed / subcarriers) }
     }
 
-    /// A whole number of vectors at every level, well within the reach of a window.
+    /// A whole number of vectors, well within the reach of a window.
     #[inline(always)]
     fn block_length(&self) -> usize {
-        if self.taps.len() * self.spacing >= 48 { 24 } else { 8 }
+        if self.taps.len() * self.spacing >= 48 { BLOCK } else { WIDTH }
     }
 
     #[inline(always)]
@@ -132,9 +171,12 @@ impl FrequencyFilter {
     fn apply_plain(&self, first: usize, pilots: &[Complex32], row: &mut [Complex32]) {
         for block in self.blocks(first, pilots.len()) {
             for offset in 0..self.block_length() {
-                let terms = zip(&self.taps, &pilots[block.pilot..]);
-                row[block.subcarrier + offset] =
-                    terms.map(|(tap, pilot)| tap[block.position + offset] * pilot).sum();
+                let k = block.subcarrier + offset;
+                let term = |(tap, i): (&Tap, usize)| {
+                    let turn = self.turns.at(PERIOD * MAX_SPACING + k - first - i * self.spacing);
+                    tap[block.position + offset] * turn * pilots[i]
+                };
+                row[k] = zip(&self.taps, block.pilot..).map(term).sum();
             }
         }
     }
@@ -146,22 +188,20 @@ impl FrequencyFilter {
         }
     }
 
-    /// Solves the Wiener equations, which are real for a profile centred on zero, and then turns the
-    /// weights to the true centre. The compiler vectorises these loops for each level.
+    /// Solves the Wiener equations, which are real for a profile centred on zero. The compiler
+    /// vectorises these loops for each level.
     #[inline(always)]
     fn design(&mut self) {
         let (model, spacing, taps) = (self.designed_for, self.spacing, self.taps.len());
         let snr = model.snr();
         // Index i stands for i − POSITIONS subcarriers from the pilot to the estimate.
         let mut correlation = [0.0; 2 * POSITIONS];
-        let mut turn = [Complex32::ZERO; 2 * POSITIONS];
-        let (mut phasor, step) = (Complex64::ONE, Complex64::cis(-TAU * model.centre_turns()));
         for lag in 0..POSITIONS {
-            let (value, factor) =
-                (snr * model.correlation(lag), Complex32::new(phasor.re as f32, phasor.im as f32));
+            let value = snr * model.correlation(lag);
             (correlation[POSITIONS + lag], correlation[POSITIONS - lag]) = (value, value);
-            (turn[POSITIONS + lag], turn[POSITIONS - lag]) = (factor, factor.conj());
-            phasor *= step;
+        }
+        if self.turns.step != model.centre_step() {
+            *self.turns = Turns::new(model.centre_step(), spacing);
         }
         let origin = |tap: usize| POSITIONS - MARGIN - tap * spacing;
 
@@ -174,10 +214,9 @@ impl FrequencyFilter {
         solve(&lower, &mut weights[..taps]);
 
         let mut passed = [0.0; POSITIONS];
-        for (tap, (turned, real)) in zip(&mut self.taps, &weights).enumerate() {
-            let turn = &turn[origin(tap)..][..POSITIONS];
+        for (tap, real) in zip(&mut self.taps, &weights) {
             for position in 0..POSITIONS {
-                turned[position] = turn[position] * real[position] as f32;
+                tap[position] = real[position] as f32;
                 passed[position] += real[position] * real[position];
             }
         }
@@ -194,8 +233,7 @@ impl FrequencyFilter {
     }
 }
 
-/// Sums the weights times the real and times the imaginary parts of the pilots apart, which keeps
-/// shuffles out of the inner loop.
+/// Sums the real and the imaginary parts apart, which keeps shuffles out of the inner loop.
 #[simd]
 fn apply_lanes<S: Simd, const VECTORS: usize>(
     simd: S,
@@ -204,24 +242,38 @@ fn apply_lanes<S: Simd, const VECTORS: usize>(
     pilots: &[Complex32],
     row: &mut [Complex32],
 ) {
-    let (width, step) = (Lanes::<S>::LEN, VECTORS * Lanes::<S>::LEN);
+    let mut centred: ArrayVec<_, MAX_SUBCARRIERS> =
+        pilots.try_into().expect("the row is no longer");
+    for pilots in centred.chunks_mut(PERIOD) {
+        let (mut vectors, turns) = (pilots.chunks_exact_mut(Lanes::<S>::LEN), &filter.turns.pilots);
+        let mut turns = &turns[..];
+        for vector in &mut vectors {
+            Lanes::load(simd, vector).mul_conj(Lanes::load(simd, turns)).store(vector);
+            turns = &turns[Lanes::<S>::LEN..];
+        }
+        zip(vectors.into_remainder(), turns).for_each(|(pilot, turn)| *pilot *= turn.conj());
+    }
     for block in filter.blocks(first, pilots.len()) {
-        for part in 0..8 / width {
-            let (position, subcarrier) =
-                (block.position + part * step, block.subcarrier + part * step);
-            let mut sums = [[Lanes::zero(simd); 2]; VECTORS];
-            for (tap, pilot) in zip(&filter.taps, &pilots[block.pilot..]) {
-                let weights = tap[position..][..step].chunks_exact(width);
-                for ([by_re, by_im], weights) in zip(&mut sums, weights) {
-                    let weights = Lanes::load(simd, weights).0;
-                    by_re.0 = weights.mul_add(pilot.re, by_re.0);
-                    by_im.0 = weights.mul_add(pilot.im, by_im.0);
-                }
+        let mut sums = [[f32x8::splat(simd, 0.0); 2]; VECTORS];
+        for (tap, pilot) in zip(&filter.taps, &centred[block.pilot..]) {
+            let weights = tap[block.position..][..VECTORS * WIDTH].chunks_exact(WIDTH);
+            for ([re, im], weights) in zip(&mut sums, weights) {
+                let weights = f32x8::from_slice(simd, weights);
+                (*re, *im) = (weights.mul_add(pilot.re, *re), weights.mul_add(pilot.im, *im));
             }
-            let estimates = row[subcarrier..][..step].chunks_exact_mut(width);
-            for ([by_re, by_im], estimates) in zip(sums, estimates) {
-                (by_re + by_im.times_j()).store(estimates);
-            }
+        }
+        let (start, [cosines, sines]) =
+            ((block.subcarrier + PERIOD - first) % PERIOD, &filter.turns.subcarriers);
+        let estimates = bytemuck::cast_slice_mut(&mut row[block.subcarrier..][..VECTORS * WIDTH]);
+        for (vector, ([re, im], estimates)) in
+            zip(sums, estimates.chunks_exact_mut(2 * WIDTH)).enumerate()
+        {
+            let cosine = f32x8::from_slice(simd, &cosines[start + vector * WIDTH..][..WIDTH]);
+            let sine = f32x8::from_slice(simd, &sines[start + vector * WIDTH..][..WIDTH]);
+            let (low, high) =
+                re.mul_sub(cosine, im * sine).interleave(re.mul_add(sine, im * cosine));
+            low.store_slice(&mut estimates[..WIDTH]);
+            high.store_slice(&mut estimates[WIDTH..]);
         }
     }
 }

@@ -27,6 +27,8 @@ const SNRS_DB: [f64; 9] = [0.0, 7.0, 14.0, 21.0, 28.0, 36.0, 44.0, 52.0, 60.0];
 const SHAPES: usize = WIDTHS_US.len() * SNRS_DB.len();
 /// The centres cover the ±5.6 µs that the widest spacing can tell apart.
 const CENTRES: usize = 64;
+/// Every centre turns the phase a whole number of times over this many subcarriers.
+pub(super) const PERIOD: usize = CENTRES * MAX_SPACING;
 /// A delay of 1 µs turns the phase this far from one subcarrier to the next.
 const TURNS_PER_US: f64 = 0.015;
 /// How far the centre usually lies from the symbol timing.
@@ -60,9 +62,9 @@ impl Model {
         10_f64.powf(SNRS_DB[self.snr] / 10.0)
     }
 
-    /// The delay of the centre, as turns per subcarrier.
-    pub fn centre_turns(self) -> f64 {
-        centre_turns(self.centre)
+    /// The delay of the centre, as turns per [`PERIOD`] subcarriers, modulo that.
+    pub fn centre_step(self) -> usize {
+        (PERIOD + self.centre - CENTRES / 2) % PERIOD
     }
 
     /// The correlation across `subcarriers`, were the centre at zero.
@@ -82,7 +84,7 @@ impl Model {
 
 #[inline(always)]
 fn centre_turns(centre: usize) -> f64 {
-    (centre as f64 - (CENTRES / 2) as f64) / (CENTRES * MAX_SPACING) as f64
+    (centre as f64 - (CENTRES / 2) as f64) / PERIOD as f64
 }
 
 /// The lower Cholesky factor of I + γT for `taps` pilots, given the first row of γT.

@@ -1,7 +1,6 @@
 //! Separates up to four spatial layers with least mean-square error.
 
 mod pair;
-mod split;
 mod vector;
 
 use arrayvec::ArrayVec;

@@ -9,7 +9,7 @@ use crate::{Complex32, SOFT_LIMIT, SOFT_PER_NAT, SimdLevel, Soft, bits};
 
 /// A larger ratio of signal to noise counts as this one, so that no product is 0 · ∞.
 const MAX_SNR: f32 = 1e20;
-/// A symbol this many units out is garbage.
+/// A symbol this far out is garbage.
 const MAX_POSITION: f32 = 1e15;
 
 /// A square constellation of unit mean energy.
@@ -87,24 +87,23 @@ fn modulate_plain(depth: usize, bits: &[u8], symbols: &mut [Complex32]) {
 /// The first bit of an axis is its sign. Folding the axis at zero leaves the same problem with half
 /// as many points for the next bit.
 ///
-/// For a position x ≥ 0 in units, the nearest point of the other sign is −1 and that of its own sign
-/// is 2n − 1, with n = ⌊x/2⌋ + 1 up to the outermost point. The squared distances differ by
-/// 4n(x − n + 1).
+/// For a position x in units, the squared distances to the nearest points of either sign differ by 4x
+/// within ±2, and the slope grows by 4 at each further even number up to the outermost point. So the
+/// ratio is a sum of ramps, Σₙ (x − clamp(x, ±2n)).
 fn demodulate_plain(depth: usize, symbols: &[Complex32], snr: &[f32], soft: &mut [Soft]) {
     let (unit, limit) = (unit(depth), f32::from(SOFT_LIMIT));
     for ((symbol, snr), soft) in zip(zip(symbols, snr), soft.chunks_exact_mut(2 * depth)) {
-        let gain =
-            if *snr > 0.0 { snr.min(MAX_SNR) * (4.0 * unit * unit * SOFT_PER_NAT) } else { 0.0 };
-        for (axis, part) in [symbol.re, symbol.im].into_iter().enumerate() {
-            let mut position = part * unit.recip();
-            let usable = position.abs() < MAX_POSITION;
+        let gain = if *snr > 0.0 { snr.min(MAX_SNR) * (4.0 * unit * SOFT_PER_NAT) } else { 0.0 };
+        let usable = symbol.l1_norm() < MAX_POSITION;
+        for (axis, mut position) in [symbol.re, symbol.im].into_iter().enumerate() {
             for bit in 0..depth {
-                let points = (1 << (depth - 1 - bit)) as f32;
-                let inner = (0.5 * position.abs()).floor().min(points - 1.0);
-                let ratio = ((inner + 1.0) * (position.abs() - inner)).copysign(position) * gain;
-                let ratio = if usable { ratio.clamp(-limit, limit) } else { 0.0 };
+                let points = 1 << (depth - 1 - bit);
+                let ramps = (1..points).fold(position * points as f32, |sum, n| {
+                    sum - position.clamp(-unit * (2 * n) as f32, unit * (2 * n) as f32)
+                });
+                let ratio = if usable { (ramps * gain).clamp(-limit, limit) } else { 0.0 };
                 soft[2 * bit + axis] = ratio.round_ties_even() as Soft;
-                position = points - position.abs();
+                position = unit * points as f32 - position.abs();
             }
         }
     }

@@ -1,8 +1,6 @@
-//! The SIMD bodies. A lane holds one axis of one symbol, and `DEPTH` is the bits on an axis.
+//! The SIMD bodies. `DEPTH` is the bits on an axis.
 
-use std::iter::zip;
-
-use bytemuck::cast_slice_mut;
+use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::prelude::*;
 use fearless_simd::u8x16;
 use fearless_simd_macros::simd;
@@ -117,91 +115,99 @@ fn demodulate_depth<S: Simd, const DEPTH: usize>(
     snr: &[f32],
     soft: &mut [Soft],
 ) {
-    let (step, zero) = (S::f32s::LEN, S::f32s::splat(simd, 0.0));
+    let (step, last) = (S::f32s::LEN, symbols.len() - S::f32s::LEN);
+    // Fetched a round ahead, the inputs keep no operation of this long chain waiting.
+    let mut next = Inputs::load(simd, symbols, snr, 0, DEPTH);
     for at in block_starts(symbols.len(), step) {
-        let (symbols, snr) =
-            (&symbols[at..][..step], S::f32s::from_slice(simd, &snr[at..][..step]));
-        let gain = snr.min(MAX_SNR) * (4.0 * unit(DEPTH) * unit(DEPTH) * SOFT_PER_NAT);
-        let gain = snr.simd_gt(zero).select(gain, zero);
-        let (low_gain, high_gain) = gain.interleave(gain);
-        let low = ratios::<S, DEPTH>(Lanes::load(simd, symbols).0, low_gain);
-        let high = ratios::<S, DEPTH>(Lanes::load(simd, &symbols[step / 2..]).0, high_gain);
-
-        // A word now holds the soft bits of both axes of a symbol.
+        let Inputs { re, im, gain, usable } = next;
+        next = Inputs::load(simd, symbols, snr, last.min(at + step), DEPTH);
+        let (re_ratios, im_ratios) = (ratios::<S, DEPTH>(re, gain), ratios::<S, DEPTH>(im, gain));
+        // A word holds the soft bits of both axes of a symbol.
         let mut words = [S::u32s::splat(simd, 0); DEPTH];
         for bit in 0..DEPTH {
-            words[bit] = low[bit].saturating_narrow(high[bit]).bitcast();
+            words[bit] = usable.select(re_ratios[bit] & 0xffff | im_ratios[bit] << 16, words[bit]);
         }
-        let soft = soft[2 * DEPTH * at..][..2 * DEPTH * step].chunks_exact_mut(2 * step);
-        for (words, soft) in zip(weave::<S, DEPTH>(words), soft) {
-            words.to_bytes().store_slice(cast_slice_mut(soft));
+        weave::<S, DEPTH>(
+            words,
+            cast_slice_mut(&mut soft[2 * DEPTH * at..2 * DEPTH * (at + step)]),
+        );
+    }
+}
+
+/// A vector of symbols.
+struct Inputs<S: Simd> {
+    re: S::f32s,
+    im: S::f32s,
+    gain: S::f32s,
+    /// Whatever the others give is dropped.
+    usable: S::mask32s,
+}
+
+impl<S: Simd> Inputs<S> {
+    #[inline(always)]
+    fn load(simd: S, symbols: &[Complex32], snr: &[f32], at: usize, depth: usize) -> Self {
+        let step = S::f32s::LEN;
+        let (low, high) = cast_slice(&symbols[at..at + step]).split_at(step);
+        let (re, im) = S::f32s::from_slice(simd, low).deinterleave(S::f32s::from_slice(simd, high));
+        let snr = S::f32s::from_slice(simd, &snr[at..at + step]);
+        let gain = snr.min(MAX_SNR) * (4.0 * unit(depth) * SOFT_PER_NAT);
+        Self {
+            re,
+            im,
+            gain,
+            usable: snr.simd_gt(0.0) & (re.abs() + im.abs()).simd_lt(MAX_POSITION),
         }
     }
 }
 
-/// The soft bits of a vector of axes, by the same operations as in the plain twin.
+/// The soft bits of a vector of axes in the low half of each lane, by the same sums as in the plain
+/// twin.
 #[inline(always)]
-fn ratios<S: Simd, const DEPTH: usize>(axes: S::f32s, gain: S::f32s) -> [S::i32s; DEPTH] {
+fn ratios<S: Simd, const DEPTH: usize>(mut position: S::f32s, gain: S::f32s) -> [S::u32s; DEPTH] {
     /// Adding this leaves the nearest integer in the low bits of a float.
     const ROUNDER: f32 = (3 << 22) as f32;
-    let (simd, position) = (axes.token(), axes * unit(DEPTH).recip());
-    let (usable, zero) = (position.abs().simd_lt(MAX_POSITION), S::f32s::splat(simd, 0.0));
-    let (mut position, gain) = (usable.select(position, zero), usable.select(gain, zero));
-    let mut ratios = [S::i32s::splat(simd, 0); DEPTH];
+    let simd = position.token();
+    let mut ratios = [S::u32s::splat(simd, 0); DEPTH];
     for (bit, ratio) in ratios.iter_mut().enumerate() {
-        let (points, size) = ((1 << (DEPTH - 1 - bit)) as f32, position.abs());
-        let inner = (size * 0.5).floor().min(points - 1.0);
-        let margin = if bit == DEPTH - 1 { size } else { (inner + 1.0) * (size - inner) };
-        let clamped = (margin * gain).min(f32::from(SOFT_LIMIT)).copysign(position);
-        *ratio = (clamped + ROUNDER).bitcast::<S::i32s>() - ROUNDER.to_bits().cast_signed();
-        position = S::f32s::splat(simd, points) - size;
+        let (points, size) = (1 << (DEPTH - 1 - bit), position.abs());
+        let mut ramps = size * points as f32;
+        for n in 1..points {
+            ramps -= at_most::<S>(size, unit(DEPTH) * (2 * n) as f32);
+        }
+        let clamped = at_most::<S>(ramps * gain, SOFT_LIMIT.into()).to_bits();
+        let signed: S::f32s = (clamped | position.to_bits() & 1 << 31).bitcast();
+        *ratio = (signed + ROUNDER).to_bits();
+        position = S::f32s::splat(simd, unit(DEPTH) * points as f32) - size;
     }
     ratios
 }
 
-/// Takes one word from each vector in turn.
+/// Positive floats are ordered as their bits are, and integers have more ports to be compared on.
 #[inline(always)]
-fn weave<S: Simd, const DEPTH: usize>(vectors: [S::u32s; DEPTH]) -> [S::u32s; DEPTH] {
-    let (simd, lanes, mut woven) = (vectors[0].token(), S::u32s::LEN, vectors);
-    if DEPTH.is_power_of_two() {
-        for _ in 0..DEPTH.ilog2() {
-            let before = woven;
-            for pair in 0..DEPTH / 2 {
-                (woven[2 * pair], woven[2 * pair + 1]) =
-                    before[pair].interleave(before[pair + DEPTH / 2]);
-            }
-        }
-        return woven;
-    }
-    // With an odd depth the words of a vector all end up in different lanes, so one permutation
-    // of each puts them there, and blends do the rest.
-    let Weave { sources, owners } = const { &Weave::<DEPTH>::new(S::u32s::LEN) };
-    for (index, vector) in vectors.into_iter().enumerate() {
-        let placed =
-            vector.swizzle_dyn(S::u32s::from_slice(simd, &sources[index][..lanes]).to_bytes());
-        for (output, owners) in zip(&mut woven, owners) {
-            let owned = S::u32s::from_slice(simd, &owners[..lanes]).simd_eq(index as u32);
-            *output = if index == 0 { placed } else { owned.select(placed, *output) };
-        }
-    }
-    woven
+fn at_most<S: Simd>(values: S::f32s, limit: f32) -> S::f32s {
+    values.bitcast::<S::i32s>().min(limit.to_bits().cast_signed()).bitcast()
 }
 
-struct Weave<const DEPTH: usize> {
-    /// By input vector and output lane: the bytes of the word that goes there.
-    sources: [[u32; 16]; DEPTH],
-    /// By output vector and lane: the input vector that fills it.
-    owners: [[u32; 16]; DEPTH],
-}
-
-impl<const DEPTH: usize> Weave<DEPTH> {
-    const fn new(lanes: usize) -> Self {
-        let (mut sources, mut owners, mut word) = ([[0; 16]; DEPTH], [[0; 16]; DEPTH], 0);
-        while word < DEPTH * lanes {
-            sources[word % DEPTH][word % lanes] = 0x0302_0100 + 0x0404_0404 * (word / DEPTH) as u32;
-            owners[word / lanes][word % lanes] = (word % DEPTH) as u32;
-            word += 1;
+/// Stores one word from each vector in turn. Each 128-bit block is woven by itself, since shuffles
+/// that leave their block are slow.
+#[inline(always)]
+fn weave<S: Simd, const DEPTH: usize>(vectors: [S::u32s; DEPTH], bytes: &mut [u8]) {
+    let mut woven = vectors;
+    for (index, woven) in woven.iter_mut().enumerate() {
+        *woven = S::u32s::from_fn(
+            vectors[0].token(),
+            #[inline(always)]
+            |lane| {
+                let word = 4 * index + lane % 4;
+                vectors[word % DEPTH].as_slice()[lane / 4 * 4 + word / DEPTH]
+            },
+        );
+    }
+    // The compiler would join the stores below by just such shuffles.
+    let woven = if DEPTH > 2 { std::hint::black_box(&woven) } else { &woven };
+    for (index, woven) in woven.iter().enumerate() {
+        for (block, words) in woven.as_slice().chunks_exact(4).enumerate() {
+            bytes[16 * (DEPTH * block + index)..][..16].copy_from_slice(cast_slice(words));
         }
-        Self { sources, owners }
     }
 }

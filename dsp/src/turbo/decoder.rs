@@ -96,6 +96,8 @@ impl Decoder {
         let halves = iterations.saturating_mul(2);
         for half in 0..halves {
             self.half_iterations += 1;
+            // Sweeps in the first half would cost time and bring no gain.
+            let sweeps = if half == 0 { 0 } else { sweeps };
             let decides = check.is_some() || half + 1 == halves;
             let decisions = decides.then_some(&mut *self.decisions);
             match &mut self.body {

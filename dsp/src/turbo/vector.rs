@@ -6,7 +6,7 @@ use fearless_simd_macros::simd;
 use super::constituent::{Borders, Trellis, decode};
 use super::decoder::tail_metrics;
 use super::load::{Places, load};
-use super::windows::{self, Moves, Plane, decide, with_strips};
+use super::windows::{self, Moves, Plane, decide, plane, with_strips};
 use super::{BlockSize, CodeBlock, STATES};
 use crate::Soft;
 
@@ -27,17 +27,17 @@ pub(super) struct Work {
 
 impl Work {
     pub fn new() -> Self {
-        let pair = || [Plane::new(1), Plane::new(1)];
+        let pair = || [plane(1), plane(1)];
         Self {
             size: BlockSize::MIN,
             places: Places::new(),
             moves: Moves::new(),
-            systematic: Plane::new(1),
+            systematic: plane(1),
             parity: pair(),
-            input: Plane::new(1),
+            input: plane(1),
             extrinsic: pair(),
             borders: [Borders::new(1, [0; _]); 2],
-            betas: Plane::new(STATES),
+            betas: plane(STATES),
         }
     }
 }

@@ -5,15 +5,13 @@
 //! [`interleaver`], and no shuffle has to leave its block.
 
 use std::iter::zip;
-use std::ops::{Deref, DerefMut};
 
-use bytemuck::{Pod, Zeroable};
 use fearless_simd::{i16x8, i16x16, i16x32, prelude::*, u8x16};
 
 use super::interleaver::{self, MAX_OCTETS, SLOTS};
 use super::packed::Writer;
 use super::{BlockSize, MAX_BITS};
-use crate::Soft;
+use crate::{Aligned, Soft};
 
 pub(super) const MAX_LANES: usize = 32;
 pub(super) const MAX_ROWS: usize = MAX_BITS / MAX_LANES;
@@ -123,40 +121,17 @@ pub(super) fn from_next<const LANES: usize>(row: &[Soft], last: Soft, shifted: &
     shifted[LANES - 1] = last;
 }
 
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
-#[repr(C, align(64))]
-struct CacheLine([Soft; 32]);
+/// Rows of soft bits.
+pub(super) type Plane = Aligned<Soft>;
 
-/// Soft bits whose rows do not straddle cache lines.
-#[derive(Clone, Debug)]
-pub(super) struct Plane(Box<[CacheLine]>);
-
-impl Plane {
-    /// Room for `count` values per bit of the largest block, and for a group of rows more.
-    pub fn new(count: usize) -> Self {
-        Self(vec![CacheLine::zeroed(); count * MAX_ROWS + GROUP].into())
-    }
-
-    #[inline(always)]
-    fn blocks(&self) -> &[[Soft; SLOTS]] {
-        &self.as_chunks().0[..MAX_OCTETS]
-    }
+/// Room for `count` values per bit of the largest block, and for a group of rows more.
+pub(super) fn plane(count: usize) -> Plane {
+    Plane::new((count * MAX_ROWS + GROUP) * MAX_LANES)
 }
 
-impl Deref for Plane {
-    type Target = [Soft];
-
-    #[inline(always)]
-    fn deref(&self) -> &[Soft] {
-        bytemuck::cast_slice(&self.0)
-    }
-}
-
-impl DerefMut for Plane {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [Soft] {
-        bytemuck::cast_slice_mut(&mut self.0)
-    }
+#[inline(always)]
+fn blocks(plane: &Plane) -> &[[Soft; SLOTS]] {
+    &plane.as_chunks().0[..MAX_OCTETS]
 }
 
 /// The interleaver of one block size, as moves of the blocks of a [`Plane`].
@@ -202,7 +177,7 @@ impl Moves {
     /// Fills `output`, which has K values, with the interleaved sum of two planes.
     #[inline(always)]
     pub fn interleave<S: Simd>(&self, simd: S, terms: [&Plane; 2], output: &mut [Soft]) {
-        let [first, second] = [terms[0].blocks(), terms[1].blocks()];
+        let [first, second] = [blocks(terms[0]), blocks(terms[1])];
         for (&[source, shuffle], output) in zip(&self.sources, output.as_chunks_mut().0) {
             let [first, second] = [first[usize::from(source)], second[usize::from(source)]];
             let sum = i16x8::load_array(simd, first) + i16x8::load_array(simd, second);
@@ -213,7 +188,7 @@ impl Moves {
     /// Fills `output` with `term` plus the K values of `input`, put back in order.
     #[inline(always)]
     pub fn deinterleave<S: Simd>(&self, simd: S, input: &[Soft], term: &Plane, output: &mut Plane) {
-        let (term, output) = (term.blocks(), &mut output.as_chunks_mut().0[..MAX_OCTETS]);
+        let (term, output) = (blocks(term), &mut output.as_chunks_mut().0[..MAX_OCTETS]);
         for (&[source, shuffle], input) in zip(&self.sources, input.as_chunks().0) {
             let back = i16x8::load_array(simd, *input).swizzle_dyn(self.shuffle(simd, 1, shuffle));
             let source = usize::from(source);

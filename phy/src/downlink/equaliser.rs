@@ -7,7 +7,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 use stti_dsp::mapping::{self, Run};
 use stti_dsp::modulation::{self, Modulation};
-use stti_dsp::{Complex32, Planes, SimdLevel, Soft, Views, diversity, gain, mimo};
+use stti_dsp::{Aligned, Complex32, Planes, SimdLevel, Soft, Views, diversity, gain, mimo};
 
 use super::dmrs::DmrsEstimator;
 use super::elements::{self, ElementMap, Segment};
@@ -22,6 +22,9 @@ use crate::time::Subframe;
 const BATCH: usize = 600;
 /// From this many whole PRBs on, a call of the detector costs less than gathering them.
 const LONG_RUN_PRBS: u16 = 6;
+
+/// Changes the channel of a batch, given the numbers of its elements.
+type Adjustment<'a> = dyn FnMut(Range<usize>, &mut Planes) + 'a;
 
 /// The subframe as far as it has been received, and what is known of its channel.
 pub(crate) struct Observation<'a> {
@@ -45,8 +48,8 @@ struct Detector {
     crs_ports: usize,
     precoding: PrecodingCache,
     effective: Planes,
-    symbols: Box<[Complex32]>,
-    snr: Box<[f32]>,
+    symbols: Aligned<Complex32>,
+    snr: Aligned<f32>,
 }
 
 impl Equaliser {
@@ -64,8 +67,8 @@ impl Equaliser {
                 crs_ports: carrier.ports,
                 precoding: PrecodingCache::new(carrier.ports),
                 effective: Planes::new(4 * antennas, capacity),
-                symbols: vec![Complex32::ZERO; elements::max_symbols(subcarriers)].into(),
-                snr: vec![0.0; elements::max_symbols(subcarriers)].into(),
+                symbols: Aligned::new(elements::max_symbols(subcarriers)),
+                snr: Aligned::new(elements::max_symbols(subcarriers)),
             },
         }
     }
@@ -109,7 +112,7 @@ impl Equaliser {
         Observation { subframe, grid, estimator }: &mut Observation<'_>,
         (map, scheme): (&ElementMap, &Scheme),
         (first, end): (usize, usize),
-        mut adjust: Option<&mut dyn FnMut(Range<usize>, &mut Planes)>,
+        mut adjust: Option<&mut Adjustment<'_>>,
     ) -> usize {
         // Four ports repeat their pattern every four elements, so no batch may end inside it.
         let is_border = |element: usize| element.is_multiple_of(4) || element == map.len();

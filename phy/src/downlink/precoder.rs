@@ -4,7 +4,7 @@ use std::f32::consts::SQRT_2;
 use std::ops::Range;
 
 use stti_dsp::modulation::{self, Modulation};
-use stti_dsp::{Complex32, Planes, SimdLevel, diversity, mapping, precoding};
+use stti_dsp::{Aligned, Complex32, Planes, SimdLevel, diversity, mapping, precoding};
 
 use super::beams::RandomBeams;
 use super::dmrs::{Dmrs, MAX_PILOTS};
@@ -17,7 +17,7 @@ use crate::grid::Grid;
 pub(crate) struct Precoder {
     level: SimdLevel,
     crs_ports: usize,
-    symbols: Box<[Complex32]>,
+    symbols: Aligned<Complex32>,
     ports: Planes,
     precoding: PrecodingCache,
     pilot_map: ElementMap,
@@ -30,7 +30,7 @@ impl Precoder {
         Self {
             level,
             crs_ports: cell.carrier.ports,
-            symbols: vec![Complex32::ZERO; elements::max_symbols(subcarriers)].into(),
+            symbols: Aligned::new(elements::max_symbols(subcarriers)),
             ports: Planes::new(MAX_ANTENNAS, elements::capacity(subcarriers)),
             precoding: PrecodingCache::new(cell.carrier.ports),
             pilot_map: ElementMap::new(),

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use stti_dsp::ofdm::{Demodulator, Link};
 use stti_dsp::resample::Interpolator;
-use stti_dsp::{Complex32, SimdLevel, shift};
+use stti_dsp::{Aligned, Complex32, SimdLevel, shift};
 
 use super::history::History;
 use super::timing::Timing;
@@ -63,7 +63,7 @@ pub(super) struct SymbolReader {
     /// `None` if its filter would take too much of the prefix.
     interpolator: Option<Interpolator>,
     dc: [DcOffset; MAX_ANTENNAS],
-    centred: Box<[Complex32]>,
+    centred: Aligned<Complex32>,
     resampled: Box<[Complex32]>,
 }
 
@@ -80,7 +80,7 @@ impl SymbolReader {
             demodulator: Demodulator::new(level, Link::Downlink, fft_size, subcarriers),
             interpolator,
             dc: Default::default(),
-            centred: vec![Complex32::ZERO; 2 * fft_size].into(),
+            centred: Aligned::new(2 * fft_size),
             resampled: vec![Complex32::ZERO; fft_size].into(),
         }
     }

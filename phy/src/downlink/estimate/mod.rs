@@ -12,11 +12,11 @@ mod track;
 use std::ops::Range;
 
 use stti_dsp::estimation::{FrequencyFilter, despread, energy};
-use stti_dsp::{Complex32, Planes, SimdLevel, Views};
+use stti_dsp::{Aligned, Complex32, Planes, SimdLevel, Views};
 
 use self::doppler::Doppler;
 use self::motion::{HORIZON_SYMBOLS, Motion};
-use self::track::{Row, Track};
+use self::track::Track;
 use super::crs::{self, Crs, SPACING};
 use crate::Carrier;
 use crate::carrier::MAX_ANTENNAS;
@@ -74,7 +74,7 @@ pub(crate) struct CrsEstimator {
     noise: [f32; MAX_ANTENNAS],
     /// The share of the noise that passes the frequency filter.
     noise_gain: f32,
-    channel: Row,
+    channel: Aligned<Complex32>,
     /// The time that `channel` is up to date for.
     channel_time: Option<u64>,
     /// For a bound, what it gives out in place of its estimates.
@@ -99,7 +99,7 @@ impl CrsEstimator {
             measured_noise: Default::default(),
             noise: [1.0; MAX_ANTENNAS],
             noise_gain: 1.0,
-            channel: Row::new(carrier.ports * antennas * subcarriers),
+            channel: Aligned::new(carrier.ports * antennas * subcarriers),
             channel_time: None,
             truth: None,
         }
@@ -171,7 +171,7 @@ impl CrsEstimator {
             (self.time(subframe, symbol), self.carrier.bandwidth.subcarriers());
         if self.channel_time.replace(time) != Some(time) {
             let motion = self.motion();
-            let rows = self.channel.get_mut().chunks_exact_mut(self.pilots.count() * subcarriers);
+            let rows = self.channel.chunks_exact_mut(self.pilots.count() * subcarriers);
             for (pair, row) in self.pairs.iter_mut().zip(rows) {
                 if pair.track.latest() <= Some(time) {
                     pair.track.catch_up(motion);
@@ -179,7 +179,7 @@ impl CrsEstimator {
                 pair.track.estimate(time, motion, 0, row);
             }
         }
-        self.channel.get().chunks_exact(subcarriers).collect()
+        self.channel.chunks_exact(subcarriers).collect()
     }
 
     /// The variance of noise and interference per resource element, by antenna. It is never zero.

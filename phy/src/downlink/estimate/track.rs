@@ -10,7 +10,7 @@ use std::{array, mem};
 
 use arrayvec::ArrayVec;
 use stti_dsp::estimation::{weighted_sum, weighted_sums};
-use stti_dsp::{Complex32, SimdLevel};
+use stti_dsp::{Aligned, Complex32, SimdLevel};
 
 use super::motion::{Motion, Uncertainty};
 
@@ -21,32 +21,7 @@ const TERMS: usize = 2 + OBSERVATIONS;
 
 type Weights = [f64; TERMS];
 
-/// Values that start on a cache line, where wide vectors load and store fastest.
-#[derive(Clone, Debug)]
-pub(super) struct Row {
-    storage: Vec<Complex32>,
-    start: usize,
-}
-
-impl Row {
-    const LINE: usize = 8;
-    /// Holds the place of a row that is being written.
-    const NONE: Self = Self { storage: Vec::new(), start: 0 };
-
-    pub fn new(length: usize) -> Self {
-        let storage = vec![Complex32::ZERO; length + Self::LINE];
-        Self { start: storage.as_ptr().align_offset(64).min(Self::LINE), storage }
-    }
-
-    pub fn get(&self) -> &[Complex32] {
-        &self.storage[self.start..][..self.storage.len() - Self::LINE]
-    }
-
-    pub fn get_mut(&mut self) -> &mut [Complex32] {
-        let length = self.storage.len() - Self::LINE;
-        &mut self.storage[self.start..][..length]
-    }
-}
+type Row = Aligned<Complex32>;
 
 /// The filter's state after the last observation, and the estimate for one symbol.
 struct Solution {
@@ -113,8 +88,8 @@ impl Track {
     /// Where to write an observation before [`Track::commit`].
     pub fn vacant_row(&mut self) -> &mut [Complex32] {
         match self.has_origin {
-            true => self.rows[self.observed.len()].get_mut(),
-            false => self.origin.rows[0].get_mut(),
+            true => &mut self.rows[self.observed.len()],
+            false => &mut self.origin.rows[0],
         }
     }
 
@@ -123,7 +98,7 @@ impl Track {
         if mem::replace(&mut self.has_origin, true) {
             return self.observed.push(time);
         }
-        self.origin.rows[1].get_mut().fill(Complex32::ZERO);
+        self.origin.rows[1].fill(Complex32::ZERO);
         (self.origin.time, self.origin.uncertainty) = (time, Uncertainty::first(motion));
     }
 
@@ -153,13 +128,13 @@ impl Track {
     /// Takes all observations into the present state, which speeds up the estimates from then on.
     pub fn catch_up(&mut self, motion: Motion) {
         let Some(&latest) = self.observed[self.present.observations..].last() else { return };
-        let mut spare = mem::replace(&mut self.spare, [Row::NONE; 2]);
+        let mut spare = mem::take(&mut self.spare);
         let state = self.last_state_by(latest);
         let Solution { value, slope, uncertainty, .. } = self.solve(state, latest, motion);
         let terms: ArrayVec<_, TERMS> = zip(zip(value, slope), self.terms(state))
             .map(|((value, slope), row)| ([value as f32, slope as f32], row))
             .collect();
-        weighted_sums(self.level, &terms, spare.each_mut().map(Row::get_mut));
+        weighted_sums(self.level, &terms, spare.each_mut().map(|row| &mut **row));
         drop(terms);
         let fresh =
             State { rows: spare, time: latest, uncertainty, observations: self.observed.len() };
@@ -173,7 +148,11 @@ impl Track {
 
     /// The rows that the weights of a [`Solution`] from `state` belong to.
     fn terms<'a>(&'a self, state: &'a State) -> impl Iterator<Item = &'a [Complex32]> {
-        state.rows.iter().chain(&self.rows[state.observations..self.observed.len()]).map(Row::get)
+        state
+            .rows
+            .iter()
+            .chain(&self.rows[state.observations..self.observed.len()])
+            .map(|row| &**row)
     }
 
     /// Filters through the observations. Those after `target` refine its estimate through their

@@ -1,5 +1,7 @@
 //! Two vectors of elements with their real and imaginary parts apart, so that products need no shuffle.
 
+use std::ops::{Add, Mul, Sub};
+
 use fearless_simd::prelude::*;
 
 use crate::Complex32;
@@ -7,7 +9,7 @@ use crate::lanes::Lanes;
 
 /// A 128-bit block has a pair of elements from the first vector, and then one from the second.
 #[derive(Clone, Copy)]
-pub(super) struct Parts<S: Simd> {
+pub(crate) struct Parts<S: Simd> {
     pub re: S::f32s,
     pub im: S::f32s,
 }
@@ -27,13 +29,26 @@ impl<S: Simd> Parts<S> {
         Self { re: pick(vectors, sources, [0, 2, 0, 2]), im: pick(vectors, sources, [1, 3, 1, 3]) }
     }
 
+    /// The elements of `plane` from `at` on.
+    #[inline(always)]
+    pub fn load(simd: S, plane: &[Complex32], at: usize) -> Self {
+        Self::of(vectors(simd, plane, at))
+    }
+
+    /// The inverse of [`Self::of`].
+    #[inline(always)]
+    pub fn vectors(self) -> [Lanes<S>; 2] {
+        let (parts, sources) = ([Lanes::<S>(self.re), Lanes(self.im)], [0, 1, 0, 1]);
+        [Lanes(pick(parts, sources, [0, 0, 1, 1])), Lanes(pick(parts, sources, [2, 2, 3, 3]))]
+    }
+
     /// Overwrites the elements of `plane` from `at` on.
     #[inline(always)]
     pub fn store(self, plane: &mut [Complex32], at: usize) {
-        let (parts, sources) = ([Lanes::<S>(self.re), Lanes(self.im)], [0, 1, 0, 1]);
         let (first, second) = plane[at..at + Self::LEN].split_at_mut(Lanes::<S>::LEN);
-        Lanes::<S>(pick(parts, sources, [0, 0, 1, 1])).store(first);
-        Lanes::<S>(pick(parts, sources, [2, 2, 3, 3])).store(second);
+        let vectors = self.vectors();
+        vectors[0].store(first);
+        vectors[1].store(second);
     }
 
     /// Like [`Self::store`], for one real value per element.
@@ -49,8 +64,16 @@ impl<S: Simd> Parts<S> {
     }
 
     #[inline(always)]
-    pub fn scale(self, factor: S::f32s) -> Self {
+    pub fn scale(self, factor: impl SimdInto<S::f32s, S>) -> Self {
+        let factor = factor.simd_into(self.re.token());
         Self { re: self.re * factor, im: self.im * factor }
+    }
+
+    /// `self` · `other`*.
+    #[inline(always)]
+    pub fn mul_conj(self, other: Self) -> Self {
+        let re = self.re.mul_add(other.re, self.im * other.im);
+        Self { re, im: self.im.mul_sub(other.re, self.re * other.im) }
     }
 
     /// `sum` + Re(`self`* · `other`).
@@ -66,16 +89,44 @@ impl<S: Simd> Parts<S> {
     }
 }
 
+impl<S: Simd> Add for Parts<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self { re: self.re + other.re, im: self.im + other.im }
+    }
+}
+
+impl<S: Simd> Sub for Parts<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self { re: self.re - other.re, im: self.im - other.im }
+    }
+}
+
+impl<S: Simd> Mul for Parts<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        let re = self.re.mul_sub(other.re, self.im * other.im);
+        Self { re, im: self.re.mul_add(other.im, self.im * other.re) }
+    }
+}
+
 /// The two vectors of `plane` from `at` on.
 #[inline(always)]
-pub(super) fn vectors<S: Simd>(simd: S, plane: &[Complex32], at: usize) -> [Lanes<S>; 2] {
+pub(crate) fn vectors<S: Simd>(simd: S, plane: &[Complex32], at: usize) -> [Lanes<S>; 2] {
     let (first, second) = plane[at..at + Parts::<S>::LEN].split_at(Lanes::<S>::LEN);
     [Lanes::load(simd, first), Lanes::load(simd, second)]
 }
 
 /// Exchanges the values of the two elements of each pair.
 #[inline(always)]
-pub(super) fn partner<S: Simd>(values: S::f32s) -> S::f32s {
+pub(crate) fn partner<S: Simd>(values: S::f32s) -> S::f32s {
     Lanes::<S>(values).swap().0
 }
 
