@@ -9,7 +9,7 @@ use fearless_simd::{Level, dispatch};
 
 use super::buffer::MARGIN;
 use super::{
-    BlockSize, CodeBlock, MAX_BITS, STATES, SoftBuffer, TAIL_STEPS, feedback, load, plain,
+    BlockSize, CodeBlock, MAX_BITS, STATES, SoftBuffer, TAIL_STEPS, direct, feedback, load, plain,
     tail_positions, transition, vector, windows,
 };
 use crate::crc::Crc;
@@ -64,6 +64,16 @@ impl Decoder {
     /// How many constituent decoders the last [`Self::decode`] ran.
     pub fn half_iterations(&self) -> usize {
         self.half_iterations
+    }
+
+    /// Returns the K bits of a transmission of redundancy version 0 if its signs alone pass `check`,
+    /// as they do some 7 dB above the SNR that its code rate needs. That takes a tenth of the time of
+    /// the shortest [`Self::decode`], and works up to a code rate of 0.94.
+    pub fn read_signs(&mut self, block: &CodeBlock, soft: &[Soft], check: Crc) -> Option<&[u8]> {
+        direct::read(self.level, block, soft, &mut self.decisions)?;
+        let bits = block.size.bits();
+        (check.checksum(self.level, &self.decisions, bits) == 0)
+            .then(|| &self.decisions[..bits / 8])
     }
 
     /// Runs up to `iterations` full iterations on the block in `buffer`, and returns its K bits as

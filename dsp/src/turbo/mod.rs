@@ -7,6 +7,7 @@ mod buffer;
 mod collection;
 mod constituent;
 mod decoder;
+mod direct;
 mod encoder;
 mod interleaver;
 mod load;

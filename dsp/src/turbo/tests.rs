@@ -206,3 +206,29 @@ fn wrong_bits_at_full_scale_are_corrected() {
         assert_eq!(decoder.decode(&buffer, 8, Some(Crc::Crc24B)), Some(&sent[..]));
     }
 }
+
+#[test]
+fn signs_alone_give_a_clean_block_and_no_other() {
+    let Link { mut rng, mut encoder, .. } = Link::new();
+    let mut decoders: Vec<_> = SimdLevel::available().map(Decoder::new).collect();
+    for (case, size) in sizes().enumerate() {
+        let (block, bits) = (CodeBlock::new(size), size.bits());
+        let (sent, count) = (message(&mut rng, &block), [bits * 100 / 93 + 12, 4 * bits][case % 2]);
+        let mut coded = vec![0; count.div_ceil(8)];
+        encoder.encode(&block, 0, &sent, &mut coded, 0..count);
+        let receive =
+            |k| rng.random_range(1..=SOFT_LIMIT) * (1 - 2 * Soft::from(bits::get(&coded, k)));
+        let soft: Vec<_> = (0..count).map(receive).collect();
+        let mut spoilt = soft.clone();
+        // The first soft bit is never one of the tail.
+        spoilt[0] *= -1;
+        let limited = CodeBlock { buffer_limit: Some(bits), ..block };
+        for decoder in &mut decoders {
+            assert_eq!(decoder.read_signs(&block, &soft, Crc::Crc24B), Some(&sent[..]), "{bits}");
+            for soft in [&spoilt[..], &soft[..bits], &[], &vec![0; count]] {
+                assert_eq!(decoder.read_signs(&block, soft, Crc::Crc24B), None, "{bits}");
+            }
+            assert_eq!(decoder.read_signs(&limited, &soft, Crc::Crc24B), None, "{bits}");
+        }
+    }
+}

@@ -97,6 +97,8 @@ pub(crate) struct Progress {
     next: usize,
     iterations: usize,
     half_iterations_left: usize,
+    /// Whether its code blocks may need no decoding. After one that did, the rest are not tried.
+    is_clean: bool,
 }
 
 impl Decoder {
@@ -144,6 +146,7 @@ impl Decoder {
             next: buffer.passed,
             iterations: effort.per_code_block,
             half_iterations_left: effort.half_iterations(segmentation.count),
+            is_clean: codeword.redundancy_version == 0,
         })
     }
 
@@ -168,16 +171,26 @@ impl Decoder {
                 sums.combine(self.level, &block, version, soft);
                 continue;
             }
+            let mut keep = |decoded: &[u8]| {
+                let decoded = &decoded[block.filler_bits / 8..][..bytes.len()];
+                buffer.transport_block[bytes.clone()].copy_from_slice(decoded);
+                buffer.passed += 1;
+            };
+            if progress.is_clean {
+                match self.turbo.read_signs(&block, soft, crc) {
+                    Some(decoded) => {
+                        keep(decoded);
+                        continue;
+                    }
+                    None => progress.is_clean = false,
+                }
+            }
             self.fresh.clear();
             let is_first = sums.is_empty();
             let tried = if is_first { &mut self.fresh } else { &mut *sums };
             tried.combine(self.level, &block, version, soft);
             match self.turbo.decode(tried, iterations, Some(crc)) {
-                Some(decoded) => {
-                    let decoded = &decoded[block.filler_bits / 8..][..bytes.len()];
-                    buffer.transport_block[bytes].copy_from_slice(decoded);
-                    buffer.passed += 1;
-                }
+                Some(decoded) => keep(decoded),
                 None if is_first => sums.combine(self.level, &block, version, soft),
                 None => {}
             }

@@ -178,7 +178,9 @@ fn code_blocks_are_decoded_as_their_bits_arrive() {
 #[test]
 fn a_spent_budget_fails_the_block_and_keeps_what_has_passed() {
     let (codeword, sent) = (codeword(24_496, 60_000, 0), payload(1, 24_496));
-    let (soft, silence) = (transmit(&codeword, &sent), vec![0; codeword.coded_bits]);
+    let (mut soft, silence) = (transmit(&codeword, &sent), vec![0; codeword.coded_bits]);
+    // One wrong sign makes it decode.
+    soft[0] = -soft[0].signum();
     let (mut decoder, mut buffer) = receiver();
     // Each of the five code blocks takes half an iteration, and is begun only with a whole one left.
     let effort = Effort { budget: Budget::Iterations(2), ..Effort::FULL };
