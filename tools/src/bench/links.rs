@@ -36,7 +36,7 @@ impl Case {
             length,
             ues: 1,
             // The hardest case has enough answers for its 99.9th percentile.
-            subframes: if (bandwidth, length) == (WIDEST, Subslot) { 1600 } else { 300 },
+            subframes: if (bandwidth, length) == (WIDEST, Subslot) { 1200 } else { 200 },
         };
         let lengths = |bandwidth| [Subslot, Slot, Subframe].map(|length| case(bandwidth, length));
         Bandwidth::ALL.into_iter().rev().flat_map(lengths).collect()
@@ -44,7 +44,7 @@ impl Case {
 
     /// The hardest case with more and more UEs.
     pub fn crowds() -> Vec<Self> {
-        let (bandwidth, length, subframes) = (WIDEST, Subslot, 100);
+        let (bandwidth, length, subframes) = (WIDEST, Subslot, 60);
         let case = |ues| Self { name: format!("ues-{ues}"), bandwidth, length, ues, subframes };
         [1, 2, 4, 8, 16].map(case).into()
     }
