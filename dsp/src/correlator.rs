@@ -26,8 +26,9 @@ pub fn despread(
     (weight, sequence): (Complex32, Sequence),
     channel: &mut Prb,
 ) -> Complex32 {
+    let tabulated = &ONE_PRB[sequence.group][sequence.cyclic_shift];
     select!(level, despread_plain(received, weight, sequence, channel),
-        simd => despread_lanes(simd, received, weight, sequence, channel))
+        simd => despread_lanes(simd, received, weight, tabulated, channel))
 }
 
 /// Adds up despread PRBs, each times the conjugate of its value, and correlates the sum x with
@@ -112,14 +113,13 @@ fn despread_lanes<S: Simd>(
     simd: S,
     received: &Prb,
     weight: Complex32,
-    sequence: Sequence,
+    sequence: &Prb,
     channel: &mut Prb,
 ) -> Complex32 {
-    let (base, ramp) = (&ONE_PRB[sequence.group], &RAMPS[sequence.cyclic_shift]);
     let (weight, mut sum) = (splat(simd, weight), f32x8::splat(simd, 0.0));
     for third in 0..3 {
-        let values = mul_conj(load(simd, received, third), load(simd, base, third));
-        let values = mul_conj(mul_conj(values, load(simd, ramp, third)), weight);
+        let values = mul_conj(load(simd, received, third), load(simd, sequence, third));
+        let values = mul_conj(values, weight);
         store(values, channel, third);
         sum += values;
     }

@@ -63,13 +63,14 @@ pub(crate) const ROOTS: [Complex32; 24] = {
     roots
 };
 
-/// The sequences of one PRB by group, without a cyclic shift.
-pub(crate) static ONE_PRB: [[Complex32; 12]; 30] = {
-    let mut sequences = [[Complex32::ZERO; 12]; 30];
+/// The sequences of one PRB, by group and cyclic shift.
+pub(crate) static ONE_PRB: [[[Complex32; 12]; 12]; 30] = {
+    let mut sequences = [[[Complex32::ZERO; 12]; 12]; 30];
     let mut entry = 0;
-    while entry < 30 * 12 {
-        let (group, n) = (entry / 12, entry % 12);
-        sequences[group][n] = ROOTS[3 * (tables::ONE_PRB[group][n] + 8) as usize % 24];
+    while entry < 30 * 12 * 12 {
+        let (group, shift, n) = (entry / 144, entry / 12 % 12, entry % 12);
+        let phase = 3 * (tables::ONE_PRB[group][n] + 8) as usize + 2 * shift * n;
+        sequences[group][shift][n] = ROOTS[phase % 24];
         entry += 1;
     }
     sequences
