@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 use num_complex::Complex64;
 
-use crate::lanes::Lanes;
+use crate::parts::Parts;
 use crate::{Complex32, SimdLevel};
 
 /// Samples that share one step of the oscillator.
@@ -86,16 +86,22 @@ fn apply_lanes<S: Simd>(
     }
     let mut table = [Complex32::ZERO; BLOCK];
     zip(&mut table, powers).for_each(|(entry, power)| *entry = narrow(power));
+    // The narrowest vectors need the most of these.
+    let mut parts = [Parts::zero(simd); BLOCK / 4];
+    let parts = &mut parts[..BLOCK / Parts::<S>::LEN];
+    for (vector, parts) in parts.iter_mut().enumerate() {
+        *parts = Parts::load(simd, &table, vector * Parts::<S>::LEN);
+    }
 
     let mut factor = phasor(ramp.phase_turns) * ramp.gain;
     let (blocks, tail) = output.as_chunks_mut::<BLOCK>();
     for (index, block) in blocks.iter_mut().enumerate() {
-        let common = Lanes::splat(simd, narrow(factor));
+        let Complex32 { re, im } = narrow(factor);
+        let common = Parts::<S> { re: S::f32s::splat(simd, re), im: S::f32s::splat(simd, im) };
         let source = input.map(|input| &input[index * BLOCK..][..BLOCK]);
-        for vector in 0..BLOCK / Lanes::<S>::LEN {
-            let at = vector * Lanes::<S>::LEN;
-            let samples = Lanes::load(simd, &source.unwrap_or(block)[at..]);
-            (common * (Lanes::load(simd, &table[at..]) * samples)).store(&mut block[at..]);
+        for (vector, &entry) in parts.iter().enumerate() {
+            let at = vector * Parts::<S>::LEN;
+            (Parts::load(simd, source.unwrap_or(block), at) * (common * entry)).store(block, at);
         }
         factor *= step;
     }

@@ -11,7 +11,7 @@ use fearless_simd_macros::simd;
 
 use super::packed::Writer;
 use super::rate_matching::{COLUMNS, PERMUTATION};
-use super::{CodeBlock, MAX_BITS, TAIL_BITS};
+use super::{BlockSize, CodeBlock, MAX_BITS, TAIL_BITS};
 
 /// One row before each stream, for the first bit of d⁽²⁾, which is read one place ahead.
 pub(super) const LEAD: usize = COLUMNS / 8;
@@ -21,19 +21,55 @@ pub(super) const STREAM_BYTES: usize = LEAD * MAX_ROWS + 1;
 /// The interlaced parity rows, and room for a word beyond the last.
 const HEIGHT: usize = 2 * MAX_ROWS + 64;
 
-/// For the systematic and the parity bits, each byte of every row. Rows run backwards from the end,
-/// which puts the earliest bit highest in a mask.
+/// The streams by column.
 #[derive(Clone, Debug)]
-pub(super) struct Columns([[[u8; HEIGHT]; LEAD]; 2]);
+pub(super) struct Columns {
+    /// For the systematic and the parity bits, each byte of every row. Rows run backwards from the
+    /// end, which puts the earliest bit highest in a mask.
+    bytes: [[[u8; HEIGHT]; LEAD]; 2],
+    size: Option<BlockSize>,
+    /// In the order of the circular buffer.
+    order: [Column; 2 * COLUMNS],
+}
+
+#[derive(Clone, Debug, Default)]
+struct Column {
+    /// Its share of the circular buffer without NULL entries.
+    places: Range<usize>,
+    /// The end of its first row among all the bytes, and its bit in each.
+    top: usize,
+    bit: u32,
+}
 
 impl Columns {
     pub fn new() -> Self {
-        Self([[[0; _]; _]; _])
+        Self {
+            bytes: [[[0; _]; _]; _],
+            size: None,
+            order: std::array::from_fn(|_| Column::default()),
+        }
+    }
+
+    fn resize(&mut self, block: &CodeBlock) {
+        let (length, mut place) = (block.size.bits() + TAIL_BITS, 0);
+        for (index, entry) in self.order.iter_mut().enumerate() {
+            let (parity, column) = (index / COLUMNS, PERMUTATION[index % COLUMNS]);
+            let k = (column + COLUMNS - block.dummies()) % COLUMNS;
+            // Row 0 is the lead. The last bit of d⁽¹⁾ and the first of d⁽²⁾ have no partner.
+            let rows = (length - k).div_ceil(COLUMNS);
+            let (first, end) = match parity {
+                0 => (1, 1 + rows),
+                _ => (2 - (k + 1) / COLUMNS, 2 + 2 * rows - (column + 1) / COLUMNS),
+            };
+            let top = (parity * LEAD + k / 8 + 1) * HEIGHT - first;
+            *entry = Column { places: place..place + end - first, top, bit: k as u32 % 8 };
+            place += end - first;
+        }
     }
 
     #[inline(always)]
     fn fill<S: Simd>(&mut self, simd: S, streams: &[[u8; STREAM_BYTES]; 3], rows: usize) {
-        let (width, [systematic, parity]) = (S::u8s::LEN, &mut self.0);
+        let (width, [systematic, parity]) = (S::u8s::LEN, &mut self.bytes);
         for row in (0..=rows).step_by(width) {
             for (bytes, column) in zip(split::<S, 0>(simd, &streams[0], row), &mut *systematic) {
                 bytes.store_slice(&mut column[HEIGHT - row - width..][..width]);
@@ -76,34 +112,26 @@ pub(super) fn select<S: Simd>(
     coded: &mut [u8],
     range: Range<usize>,
 ) {
+    if columns.size.replace(block.size) != Some(block.size) {
+        columns.resize(block);
+    }
     columns.fill(simd, streams, block.rows());
-    let (length, dummies) = (block.size.bits() + TAIL_BITS, block.dummies());
+    let bytes = columns.bytes.as_flattened().as_flattened();
     let (mut writer, mut left) = (Writer::new(coded, range.start), range.len());
     for run in block.runs(redundancy_version, range.len()) {
         left -= run.len();
-        let (mut skip, mut count) = (run.start, run.len());
-        'run: for (parity, columns) in columns.0.iter().enumerate() {
-            for column in PERMUTATION {
-                let k = (column + COLUMNS - dummies) % COLUMNS;
-                // Row 0 is the lead. The last bit of d⁽¹⁾ and the first of d⁽²⁾ have no partner.
-                let rows = (length - k).div_ceil(COLUMNS);
-                let (top, bottom) = match parity {
-                    0 => (1, 1 + rows),
-                    _ => (2 - (k + 1) / COLUMNS, 2 + 2 * rows - (column + 1) / COLUMNS),
-                };
-                let skipped = skip.min(bottom - top);
-                let (mut row, end) = (top + skipped, bottom.min(top + skipped + count));
-                (skip, count) = (skip - skipped, count - (end - row));
-                while row < end {
-                    let bytes = u8x64::from_slice(simd, &columns[k / 8][HEIGHT - row - 64..][..64]);
-                    let moved: i8x64<S> =
-                        (bytes.bitcast::<u16x32<S>>() << (k % 8) as u32).bitcast();
-                    writer.push(moved.simd_lt(0).to_bitmask(), 64.min(end - row));
-                    row += 64;
-                }
-                if count == 0 {
-                    break 'run;
-                }
+        let first = columns.order.partition_point(|column| column.places.end <= run.start);
+        let mut place = run.start;
+        for Column { places, top, bit } in &columns.order[first..] {
+            let end = places.end.min(run.end);
+            while place < end {
+                let (from, count) = (top + places.start - place, 64.min(end - place));
+                let rows: u16x32<S> = u8x64::from_slice(simd, &bytes[from - 64..from]).bitcast();
+                writer.push((rows << *bit).bitcast::<i8x64<S>>().simd_lt(0).to_bitmask(), count);
+                place += count;
+            }
+            if end == run.end {
+                break;
             }
         }
     }

@@ -81,8 +81,9 @@ pub(super) fn decode<S: Simd, V: Strip<S>, const LANES: usize>(
                     #[inline(always)]
                     |beta, done| {
                         let row = rows - 1 - done;
+                        let branches = steps.branches(simd, row);
                         beta.save(&mut betas[row * STATES * V::LEN..][..STATES * V::LEN]);
-                        beta.backward(steps.branches(simd, row));
+                        beta.backward(branches);
                     },
                 );
             }
@@ -211,16 +212,20 @@ impl<S: Simd, V: Strip<S>> Metrics<S, V> {
     fn forward_with(&mut self, branches: [V; 4], betas: &[Soft]) -> V {
         let (simd, [_, _, parity, _]) = (self.1, branches);
         // By what a branch sends. Its x is left out, since the other decoder has that.
+        let old = self.0;
         let mut best = [V::splat(simd, Soft::MIN); 4];
-        for j in 0..4 {
-            let (low, high) = (self.0[j], self.0[j + 4]);
+        // Butterflies that send the same bits come together, which spares registers.
+        for j in [0, 3, 1, 2] {
+            let (low, high) = (old[j], old[j + 4]);
             let even: V = strip(simd, betas, 2 * j * V::LEN);
             let odd: V = strip(simd, betas, (2 * j + 1) * V::LEN);
             best[j] = best[j].max((low + even).max(high + odd));
             best[3 - j] = best[3 - j].max((low + odd).max(high + even));
+            let (straight, crossing) = (branches[j], branches[3 - j]);
+            self.0[2 * j] = (low + straight).max(high + crossing);
+            self.0[2 * j + 1] = (low + crossing).max(high + straight);
         }
         let value = (best[0] + parity).max(best[1]) - (best[2] + parity).max(best[3]);
-        self.forward(branches);
         (value - ((value + 2) >> 2)).max(-EXTRINSIC_LIMIT).min(EXTRINSIC_LIMIT)
     }
 }

@@ -78,7 +78,7 @@ impl Encoder {
 
 impl Work {
     fn encode_plain(&mut self, block: &CodeBlock) {
-        for encoder in 0..2 {
+        let states = [0, 1].map(|encoder| {
             let mut state = 0;
             for k in 0..block.size.bits() {
                 let source = if encoder == 0 { k } else { block.size.interleave(k) };
@@ -86,20 +86,27 @@ impl Work {
                 bits::set(&mut self.streams[1 + encoder][LEAD..], k, parity);
                 state = next;
             }
-            self.terminate(block, encoder, state);
-        }
+            state
+        });
+        self.terminate(block, states);
     }
 
     /// §5.1.3.2.2.
     #[inline(always)]
-    fn terminate(&mut self, block: &CodeBlock, encoder: usize, mut state: usize) {
-        for step in 0..TAIL_STEPS {
-            let input = feedback(state);
-            let (next, parity) = transition(state, input);
-            for ((stream, offset), bit) in zip(tail_positions(encoder, step), [input, parity]) {
-                bits::set(&mut self.streams[stream][LEAD + block.size.bits() / 8..], offset, bit);
+    fn terminate(&mut self, block: &CodeBlock, states: [usize; 2]) {
+        let mut tails = [[0]; 3];
+        for (encoder, mut state) in states.into_iter().enumerate() {
+            for step in 0..TAIL_STEPS {
+                let input = feedback(state);
+                let (next, parity) = transition(state, input);
+                for ((stream, offset), bit) in zip(tail_positions(encoder, step), [input, parity]) {
+                    bits::set(&mut tails[stream], offset, bit);
+                }
+                state = next;
             }
-            state = next;
+        }
+        for (stream, [tail]) in zip(&mut self.streams, tails) {
+            stream[LEAD + block.size.bits() / 8] = tail;
         }
     }
 
@@ -132,8 +139,7 @@ fn encode_words<S: Simd>(simd: S, work: &mut Work, block: &CodeBlock) {
         encode_constituent(systematic, bits, fed, &mut first[LEAD..]),
         encode_constituent(interleaved, bits, fed, &mut second[LEAD..]),
     ];
-    work.terminate(block, 0, states[0]);
-    work.terminate(block, 1, states[1]);
+    work.terminate(block, states);
 }
 
 /// What enters the register for 64 input bits, from state 0.
