@@ -58,9 +58,12 @@ pub(crate) fn scaled_block_bits(
     let floor = (bits * numerator / denominator / 8).min(FIRST_ROW.len());
     let below = (0..=floor).rev().map(|bytes| 8 * bytes).find(listed);
     let above = (floor + 1..FIRST_ROW.len()).map(|bytes| 8 * bytes).find(listed);
-    let translated = translation(layers).iter().filter(|(from, _)| listed(&(*from as usize)));
-    let sizes = translated.map(|&(_, to)| to as usize).chain(below).chain(above);
     let distance = |size: usize| (size * denominator).abs_diff(bits * numerator);
+    let reach = below.into_iter().chain(above).map(distance).min().unwrap_or(usize::MAX);
+    let translated = translation(layers)
+        .iter()
+        .filter(|&&(from, to)| distance(to as usize) <= reach && listed(&(from as usize)));
+    let sizes = translated.map(|&(_, to)| to as usize).chain(below).chain(above);
     sizes.min_by_key(|&size| (distance(size), usize::MAX - size)).unwrap_or_default()
 }
 

@@ -29,6 +29,8 @@ const NOISE_FLOOR: f32 = 1e-6;
 const USABLE_POWER: Range<f32> = 1e-24..1e28;
 /// A pilot power that changes by more than this factor at once is a new channel, not fading.
 const POWER_JUMP: f32 = 30.0;
+/// An error of the estimate that is this share of the noise costs under 0.05 dB for each layer.
+const NEGLIGIBLE: f32 = 0.01;
 
 /// A running mean that follows an abrupt change at once.
 #[derive(Clone, Copy, Debug, Default)]
@@ -180,6 +182,15 @@ impl CrsEstimator {
             }
         }
         self.channel.chunks_exact(subcarriers).collect()
+    }
+
+    /// Whether the pilots of a symbol to come would improve its estimate by too little to wait for.
+    pub fn can_spare(&self, subframe: Subframe, symbol: usize) -> bool {
+        let ports = crs::ports_in(self.carrier.prefix, self.carrier.ports, symbol);
+        let track = self.pairs.get(ports.start / 2).filter(|_| !ports.is_empty());
+        let worth =
+            track.and_then(|pair| pair.track.worth_of(self.time(subframe, symbol), self.motion()));
+        worth.is_some_and(|worth| worth as f32 * self.noise_gain < NEGLIGIBLE)
     }
 
     /// The variance of noise and interference per resource element, by antenna. It is never zero.

@@ -125,6 +125,15 @@ impl Track {
         weighted_sum(self.level, &terms, channel);
     }
 
+    /// How much an observation at `time` would lower the variance of the estimate there, in units of
+    /// its own noise.
+    pub fn worth_of(&self, time: u64, motion: Motion) -> Option<f64> {
+        let latest = self.latest().filter(|&latest| latest < time)?;
+        let mut uncertainty = self.solve(self.last_state_by(latest), latest, motion).uncertainty;
+        uncertainty.advance(motion, time - latest);
+        Some(uncertainty.value.powi(2) / (uncertainty.value + 1.0))
+    }
+
     /// Takes all observations into the present state, which speeds up the estimates from then on.
     pub fn catch_up(&mut self, motion: Motion) {
         let Some(&latest) = self.observed[self.present.observations..].last() else { return };

@@ -48,6 +48,8 @@ struct SubframeDecoder {
     found: Found,
     /// Whether it starts on a short TTI before that has ended, as a live UE does.
     eager: bool,
+    /// The last symbol of a short TTI, if its pilots are taken in only after the answer.
+    spared: Option<(Subframe, usize)>,
     /// The assignment of the present short TTI, if it has been begun.
     begun: Option<Begun>,
     /// Present if the control region is to be reported.
@@ -92,6 +94,7 @@ impl CellDecoder {
             listeners,
             found: Found::new(),
             eager: !brief.recording && brief.ues.len() == 1,
+            spared: None,
             begun: None,
             indicators: brief.report_control.then(|| Vec::with_capacity(MAX_INDICATORS)),
         };
@@ -110,7 +113,7 @@ impl CellDecoder {
     pub fn restart(&mut self) {
         self.estimator.reset();
         self.subframe.equaliser.dmrs.reset();
-        self.subframe.begun = None;
+        (self.subframe.spared, self.subframe.begun) = (None, None);
     }
 
     /// Reports the assignments whose repetitions will not come, as the signal has ended.
@@ -127,7 +130,10 @@ impl CellDecoder {
         observer: &mut dyn Observer,
     ) {
         let Self { structure, estimator, subframe: decoder } = self;
-        if structure.has_pilots(subframe, symbol, || estimator.has_pilots(grid, subframe, symbol)) {
+        let has_pilots =
+            structure.has_pilots(subframe, symbol, || estimator.has_pilots(grid, subframe, symbol));
+        let is_spared = decoder.spared == Some((subframe, symbol));
+        if has_pilots && !is_spared {
             estimator.observe(grid, subframe, symbol);
         }
         if symbol == 0 {
@@ -150,6 +156,9 @@ impl CellDecoder {
                 observer.channel(tti, &decoder.layout, observation);
             }
             observer.tti_ended(tti, timing);
+        }
+        if has_pilots && is_spared {
+            estimator.observe(grid, subframe, symbol);
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Subslots and slots, each of which is decoded before the next begins.
 
+use std::ops::Range;
+
 use super::SubframeDecoder;
 use crate::config::UeDownlink;
 use crate::downlink::crs;
@@ -24,6 +26,14 @@ impl SubframeDecoder {
             return;
         }
         if let Some(tti) = self.layout.tti_with(symbol, length).filter(|_| self.eager) {
+            let (subframe, Range { start, end }) = (tti.subframe(), self.layout.symbols(tti));
+            let is_longer = symbol == start && end > start + 1 && tti.index() > 0;
+            if is_longer
+                && length == TtiLength::Subslot
+                && observation.estimator.can_spare(subframe, end - 1)
+            {
+                self.spared = Some((subframe, end - 1));
+            }
             let ready = self.ready_after(tti);
             if symbol == ready {
                 self.search_short(tti, observation);
@@ -42,12 +52,13 @@ impl SubframeDecoder {
         }
     }
 
-    /// The symbol that brings the last of the control channels and pilots of `tti`. Working from there
-    /// on gives the very same result as waiting for its end.
+    /// The symbol that brings the last of the control channels of `tti`, and of the pilots that it
+    /// uses. Working from there on gives the very same result as waiting for its end.
     fn ready_after(&self, tti: Tti) -> usize {
         let (layout, symbols) = (&self.layout, self.layout.symbols(tti));
         let pilots = (0..symbols.end).rfind(|&symbol| {
             !crs::ports_in(layout.carrier.prefix, layout.carrier.ports, symbol).is_empty()
+                && self.spared != Some((tti.subframe(), symbol))
         });
         let ue = self.listeners[OWN].ue.iter();
         let control = ue.clone().flat_map(|ue| &ue.sets).map(|set| set.symbols).max();
