@@ -140,6 +140,17 @@ impl Demodulator {
     /// Takes a `window` of the FFT size that starts `early` samples before the end of the prefix,
     /// and undoes the phase ramp that this causes.
     pub fn demodulate(&mut self, window: &[Complex32], early: f32, row: &mut [Complex32]) {
+        self.demodulate_turned(window, early, 0.0, row);
+    }
+
+    /// The same, and turns every element by `phase_turns` at no cost.
+    pub fn demodulate_turned(
+        &mut self,
+        window: &[Complex32],
+        early: f32,
+        phase_turns: f64,
+        row: &mut [Complex32],
+    ) {
         let this = &mut self.0;
         let size = this.bins.len();
         assert!(window.len() == size && row.len() == this.subcarriers);
@@ -153,7 +164,8 @@ impl Demodulator {
             }
         }
         for sideband in this.sidebands() {
-            let ramp = this.advance(&sideband, early, 1.0 / size as f64);
+            let mut ramp = this.advance(&sideband, early, 1.0 / size as f64);
+            ramp.phase_turns += phase_turns;
             ramp.apply(this.level, Some(&this.bins[sideband.bins]), &mut row[sideband.subcarriers]);
         }
     }
@@ -209,9 +221,12 @@ mod tests {
                 let window: Vec<_> = times.map(|time| waveform(link, &sent, size, time)).collect();
                 for level in SimdLevel::available() {
                     let mut row = vec![DIRT; subcarriers];
-                    Demodulator::new(level, link, size, subcarriers)
-                        .demodulate(&window, early, &mut row);
+                    let mut demodulator = Demodulator::new(level, link, size, subcarriers);
+                    demodulator.demodulate(&window, early, &mut row);
                     assert_close(&row, &sent[150 - subcarriers / 2..][..subcarriers], 1e-5);
+                    let turned: Vec<_> = row.iter().map(|element| element * Complex32::I).collect();
+                    demodulator.demodulate_turned(&window, early, 0.25, &mut row);
+                    assert_close(&row, &turned, 1e-5);
                 }
             }
         }

@@ -242,8 +242,8 @@ fn apply_lanes<S: Simd, const VECTORS: usize>(
     pilots: &[Complex32],
     row: &mut [Complex32],
 ) {
-    let mut centred: ArrayVec<_, MAX_SUBCARRIERS> =
-        pilots.try_into().expect("the row is no longer");
+    let mut centred: ArrayVec<_, MAX_SUBCARRIERS> = ArrayVec::new();
+    centred.try_extend_from_slice(pilots).expect("the row is no longer");
     for pilots in centred.chunks_mut(PERIOD) {
         let (mut vectors, turns) = (pilots.chunks_exact_mut(Lanes::<S>::LEN), &filter.turns.pilots);
         let mut turns = &turns[..];

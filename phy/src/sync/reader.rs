@@ -16,6 +16,9 @@ use crate::grid::Grid;
 /// A clock error moves the outermost subcarrier by this share of the spacing before windows are
 /// resampled. Below it, subcarriers leak into each other by less than −50 dB on average.
 const TOLERATED_SKEW: f64 = 0.003;
+/// Of a smaller frequency offset, as with a shared reference, only each symbol's mean phase is taken
+/// out. Subcarriers then leak into each other by less than −64 dB.
+const TOLERATED_OFFSET_HZ: f64 = 5.0;
 
 /// Nominal samples from the start of a subframe to the end of the prefix of `symbol`.
 pub(super) fn body_offset(numerology: Numerology, symbol: usize) -> i64 {
@@ -124,8 +127,16 @@ impl SymbolReader {
         let phase = -timing.phase_at(span.start as f64, self.fft_size);
         let step = -timing.turns_per_sample(self.fft_size);
         let (held, dc) = (history.held(antenna, span.clone()), self.dc[antenna].significant());
-        let centred = &mut self.centred[..length];
-        if held.len() == length && dc.is_none() {
+        // The middle of the window is the reference, so resampling starts and stops seamlessly.
+        let (middle, half) = ((length - 1) as f64 / 2.0, (self.fft_size - 1) as f64 / 2.0);
+        let elapsed = span.start as f64 + middle - timing.position(offset as f64);
+        let early = (half - elapsed / timing.clock_ratio) as f32;
+
+        let (centred, is_ready) =
+            (&mut self.centred[..length], held.len() == length && dc.is_none());
+        if is_ready && length == self.fft_size && timing.cfo_hz.abs() < TOLERATED_OFFSET_HZ {
+            return self.demodulator.demodulate_turned(held, early, phase + middle * step, row);
+        } else if is_ready {
             shift::rotate_into(self.level, held, centred, phase, step);
         } else {
             history.copy(antenna, span.start, centred);
@@ -135,10 +146,6 @@ impl SymbolReader {
             shift::rotate(self.level, centred, phase, step);
         }
 
-        // The middle of the window is the reference, so resampling starts and stops seamlessly.
-        let (middle, half) = ((length - 1) as f64 / 2.0, (self.fft_size - 1) as f64 / 2.0);
-        let elapsed = span.start as f64 + middle - timing.position(offset as f64);
-        let early = (half - elapsed / timing.clock_ratio) as f32;
         let mut window = &self.centred[..length];
         if let Some(interpolator) = self.interpolator.as_ref().filter(|_| length > self.fft_size) {
             let first = middle - half * timing.clock_ratio;

@@ -60,9 +60,9 @@ pub(crate) struct Effort {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Budget {
     Unlimited,
-    /// Half of what the code blocks could take, but enough for two hard ones. Blocks that decode at
-    /// all seldom need more, since few of their code blocks are hard.
-    Half,
+    /// Three quarters of what the code blocks could take, but all of it for up to three. Blocks that
+    /// decode at all seldom need more, since few of their code blocks are hard.
+    Usual,
     Iterations(usize),
 }
 
@@ -72,7 +72,7 @@ impl Effort {
     fn half_iterations(self, code_blocks: usize) -> usize {
         match self.budget {
             Budget::Unlimited => usize::MAX,
-            Budget::Half => self.per_code_block * code_blocks.max(4),
+            Budget::Usual => 3 * self.per_code_block * code_blocks.max(4) / 2,
             Budget::Iterations(iterations) => 2 * iterations,
         }
     }

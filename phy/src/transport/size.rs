@@ -59,10 +59,12 @@ pub(crate) fn scaled_block_bits(
     let below = (0..=floor).rev().map(|bytes| 8 * bytes).find(listed);
     let above = (floor + 1..FIRST_ROW.len()).map(|bytes| 8 * bytes).find(listed);
     let distance = |size: usize| (size * denominator).abs_diff(bits * numerator);
-    let reach = below.into_iter().chain(above).map(distance).min().unwrap_or(usize::MAX);
-    let translated = translation(layers)
-        .iter()
-        .filter(|&&(from, to)| distance(to as usize) <= reach && listed(&(from as usize)));
+    // The translated sizes ascend, so only one on either side can be the nearest.
+    let table = translation(layers);
+    let (lower, higher) = table
+        .split_at(table.partition_point(|&(_, to)| to as usize <= bits * numerator / denominator));
+    let is_listed = |(from, _): &&(u32, u32)| listed(&(*from as usize));
+    let translated = lower.iter().rfind(is_listed).into_iter().chain(higher.iter().find(is_listed));
     let sizes = translated.map(|&(_, to)| to as usize).chain(below).chain(above);
     sizes.min_by_key(|&size| (distance(size), usize::MAX - size)).unwrap_or_default()
 }
@@ -118,6 +120,11 @@ mod tests {
         };
         assert_eq!([short(12, 2), short(14, 2)], [11448, 14112]);
         assert_eq!([short(15, 6), short(12, 6), short(9, 6)], [5160, 3880, 2664]);
+    }
+
+    #[test]
+    fn translated_sizes_ascend() {
+        assert!((2..=4).all(|layers| translation(layers).is_sorted_by_key(|&(_, to)| to)));
     }
 
     #[test]

@@ -105,7 +105,7 @@ impl UeSettings {
             key.at("turbo_iterations").range(self.turbo_iterations.unwrap_or(usual), 1..=32)?;
         let budget = match self.iteration_budget {
             Some(given) => Budget::Iterations(key.at("iteration_budget").range(given, 1..=1000)?),
-            None if length == TtiLength::Subslot => Budget::Half,
+            None if length == TtiLength::Subslot => Budget::Usual,
             None => Budget::Unlimited,
         };
         Ok(Effort { per_code_block, budget })
