@@ -51,13 +51,13 @@ pub(super) fn read(
         signs_lanes(simd, &columns, rows, &mut words)
     });
 
-    let (mut matrix, mut state) = ([[[0; 2]; 2]; MAX_ROWS + 4], 0);
+    let (mut matrix, mut state) = ([[[0; 2]; 2]; MAX_ROWS + 4], 0_u8);
     for (row, halves) in matrix[..rows].iter_mut().enumerate() {
         for (bytes, words) in zip(halves, &words) {
             let [high, low] = words[row].to_be_bytes();
-            let inherited = (INHERITED >> (8 * state)) as u8;
+            let inherited = INHERITED.wrapping_shr(state.into()) as u8;
             *bytes = [high ^ inherited & 0x80, low];
-            state = (inherited ^ CAUSED[0][usize::from(high)] ^ CAUSED[1][usize::from(low)]) % 8;
+            state = inherited ^ (CAUSED[0][usize::from(high)] ^ CAUSED[1][usize::from(low)]);
         }
     }
     let matrix = matrix.as_flattened().as_flattened();
@@ -105,7 +105,8 @@ fn signs_lanes<S: Simd>(simd: S, columns: &Columns, rows: usize, words: &mut Wor
     }
 }
 
-/// The state after one of the [`Words`], and whether its first systematic bit differs from its parity.
+/// Eight times the state after one of the [`Words`], and whether its first systematic bit differs from
+/// its parity.
 const fn follow(mut state: usize, word: u16) -> (u8, u8) {
     let differs = transition(state, 0).1;
     let (bits, mut step) = (word ^ (differs as u16) << (STRIDE - 1), 0);
@@ -113,10 +114,11 @@ const fn follow(mut state: usize, word: u16) -> (u8, u8) {
         state = transition(state, (bits << step >> (STRIDE - 1)) as u8).0;
         step += 1;
     }
-    (state as u8, differs)
+    (8 * state as u8, differs)
 }
 
-/// That is linear. This is the share of each state, in a byte whose top bit is the difference.
+/// That is linear. This is the share of each state, in a byte whose top bit is the difference. A shift
+/// ignores that bit, so the chain from state to state is a shift and an addition.
 const INHERITED: u64 = {
     let (mut bytes, mut state) = ([0; STATES], 0);
     while state < STATES {

@@ -9,6 +9,7 @@ mod motion;
 mod presence;
 mod track;
 
+use std::iter::zip;
 use std::ops::Range;
 
 use stti_dsp::estimation::{FrequencyFilter, despread, energy};
@@ -171,17 +172,23 @@ impl CrsEstimator {
         }
         let (time, subcarriers) =
             (self.time(subframe, symbol), self.carrier.bandwidth.subcarriers());
+        let length = self.pilots.count() * subcarriers;
         if self.channel_time.replace(time) != Some(time) {
             let motion = self.motion();
-            let rows = self.channel.chunks_exact_mut(self.pilots.count() * subcarriers);
-            for (pair, row) in self.pairs.iter_mut().zip(rows) {
-                if pair.track.latest() <= Some(time) {
-                    pair.track.catch_up(motion);
+            for (PortPair { track, .. }, row) in
+                zip(&mut self.pairs, self.channel.chunks_exact_mut(length))
+            {
+                if track.latest() <= Some(time) {
+                    track.catch_up(motion);
                 }
-                pair.track.estimate(time, motion, 0, row);
+                if track.ready(time).is_none() {
+                    track.estimate(time, motion, 0, row);
+                }
             }
         }
-        self.channel.chunks_exact(subcarriers).collect()
+        let rows = zip(&self.pairs, self.channel.chunks_exact(length));
+        rows.flat_map(|(pair, row)| pair.track.ready(time).unwrap_or(row).chunks_exact(subcarriers))
+            .collect()
     }
 
     /// Whether the pilots of a symbol to come would improve its estimate by too little to wait for.

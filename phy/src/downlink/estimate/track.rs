@@ -125,6 +125,12 @@ impl Track {
         weighted_sum(self.level, &terms, channel);
     }
 
+    /// The estimate for `time`, if a row holds it as it is.
+    pub fn ready(&self, time: u64) -> Option<&[Complex32]> {
+        let is_complete = self.present.observations == self.observed.len().max(1);
+        (is_complete && self.present.time == time).then_some(&self.present.rows[0])
+    }
+
     /// How much an observation at `time` would lower the variance of the estimate there, in units of
     /// its own noise.
     pub fn worth_of(&self, time: u64, motion: Motion) -> Option<f64> {
