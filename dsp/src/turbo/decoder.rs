@@ -88,6 +88,16 @@ impl Decoder {
         iterations: usize,
         check: Option<Crc>,
     ) -> Option<&[u8]> {
+        self.decode_halves(buffer, iterations.saturating_mul(2), check)
+    }
+
+    /// The same, with up to so many `halves` of an iteration.
+    pub fn decode_halves(
+        &mut self,
+        buffer: &SoftBuffer,
+        halves: usize,
+        check: Option<Crc>,
+    ) -> Option<&[u8]> {
         self.half_iterations = 0;
         let (sent, mut soft) = buffer.contents()?;
         let (block, bits) = (&CodeBlock::new(sent.size), sent.size.bits());
@@ -103,7 +113,6 @@ impl Decoder {
         }
 
         let sweeps = sweeps(bits, buffer.received(), bits / windows::lanes(block.size));
-        let halves = iterations.saturating_mul(2);
         for half in 0..halves {
             self.half_iterations += 1;
             // Sweeps in the first half would cost time and bring no gain.

@@ -166,8 +166,8 @@ impl Decoder {
         for (r, (Segment { block, bytes, coded }, sums)) in segments.enumerate().skip(next) {
             let (soft, version) = (soft.get(coded)?, codeword.redundancy_version);
             progress.next += 1;
-            let iterations = progress.iterations.min(progress.half_iterations_left / 2);
-            if r > buffer.passed || iterations == 0 {
+            let halves = progress.half_iterations_left.min(2 * progress.iterations);
+            if r > buffer.passed || halves == 0 {
                 sums.combine(self.level, &block, version, soft);
                 continue;
             }
@@ -189,7 +189,7 @@ impl Decoder {
             let is_first = sums.is_empty();
             let tried = if is_first { &mut self.fresh } else { &mut *sums };
             tried.combine(self.level, &block, version, soft);
-            match self.turbo.decode(tried, iterations, Some(crc)) {
+            match self.turbo.decode_halves(tried, halves, Some(crc)) {
                 Some(decoded) => keep(decoded),
                 None if is_first => sums.combine(self.level, &block, version, soft),
                 None => {}

@@ -182,7 +182,7 @@ fn a_spent_budget_fails_the_block_and_keeps_what_has_passed() {
     // One wrong sign makes it decode.
     soft[0] = -soft[0].signum();
     let (mut decoder, mut buffer) = receiver();
-    // Each of the five code blocks takes half an iteration, and is begun only with a whole one left.
+    // Each of the five code blocks takes half an iteration.
     let effort = Effort { budget: Budget::Iterations(2), ..Effort::FULL };
     for (soft, expected) in [(&soft, None), (&silence, Some(&sent[..]))] {
         let mut progress = decoder.begin(&codeword, effort, &mut buffer).unwrap();

@@ -2,6 +2,7 @@
 
 mod capabilities;
 mod carriers;
+mod effort;
 mod resources;
 mod sps;
 

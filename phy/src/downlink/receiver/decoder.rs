@@ -113,7 +113,7 @@ impl CellDecoder {
     pub fn restart(&mut self) {
         self.estimator.reset();
         self.subframe.equaliser.dmrs.reset();
-        (self.subframe.spared, self.subframe.begun) = (None, None);
+        self.subframe.abandon_short_tti();
     }
 
     /// Reports the assignments whose repetitions will not come, as the signal has ended.

@@ -8,9 +8,13 @@ use stti_dsp::{Complex32, SimdLevel};
 use super::draw::Dice;
 use super::{CASES, Case, Samples, decode, generate};
 use crate::config::{DownlinkEntry, Scenario};
+use crate::dci::Dci;
 use crate::downlink::message::Place;
+use crate::downlink::receiver::{Brief, Observer, Receiver};
 use crate::downlink::scheme::Scheme;
-use crate::time::TtiLength;
+use crate::downlink::{DciReport, Event};
+use crate::sync::Synchroniser;
+use crate::time::{Tti, TtiLength};
 
 /// Mixes all antennas onto four through a DFT matrix, with a random echo 0.5 µs later, and adds noise.
 fn channel(seed: u64, scenario: &Scenario, sent: &Samples, snr_db: f32) -> Samples {
@@ -105,6 +109,49 @@ fn drawn_entries_come_back_through_a_noisy_mimo_channel() {
     let missing: Vec<_> =
         wanted.split("; ").filter(|&feature| !exercised.contains(feature)).collect();
     assert!(missing.is_empty(), "{missing:?}");
+}
+
+type Heard = (Tti, u16, Dci, Option<Vec<u8>>);
+
+/// Keeps what short TTIs bring for some RNTIs.
+struct ShortDcis(Vec<u16>, Vec<Heard>);
+
+impl ShortDcis {
+    fn take(&mut self, report: &DciReport<'_>) {
+        if self.0.contains(&report.rnti) && report.tti.length() != TtiLength::Subframe {
+            let payload = report.data.and_then(|data| Some(data.ok()?.payload?.to_vec()));
+            self.1.push((report.tti, report.rnti, report.dci, payload));
+        }
+    }
+}
+
+impl Observer for ShortDcis {
+    fn event(&mut self, event: Event<'_>) {
+        if let Event::Dci(report) = event {
+            self.take(&report);
+        }
+    }
+}
+
+#[test]
+fn a_ue_that_starts_early_hears_what_a_replay_does() {
+    let (level, mut blocks) = (SimdLevel::detect(), 0);
+    for (seed, Case { text, bare, filled }) in zip(0.., &*CASES) {
+        let (ue, samples) = (&bare.ues[0].downlink, channel(seed, bare, &generate(filled), 40.0));
+        let [mut replayed, mut live] = [(); 2].map(|()| ShortDcis(ue.rntis().to_vec(), Vec::new()));
+        decode(bare, &samples, |report| replayed.take(report));
+
+        let (cell, size) = (Some(bare.cell.clone()), bare.cell.carrier.bandwidth.fft_size());
+        let brief = Brief { cell, ues: vec![ue.clone()], ..Brief::default() };
+        let mut receiver = Receiver::new(level, size, samples.len(), brief);
+        // These signals are too short for the MIB that a live UE waits for.
+        receiver.synchroniser = Synchroniser::new(level, size, samples.len(), Some(&bare.cell));
+        receiver.push(&samples.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut live);
+        receiver.finish(&mut live);
+        assert!(live.1 == replayed.1, "case {seed}\n{text}");
+        blocks += live.1.iter().filter(|(.., payload)| payload.is_some()).count();
+    }
+    assert!(blocks > 100, "{blocks}");
 }
 
 #[test]

@@ -296,16 +296,20 @@ mod tests {
                 let mut clock =
                     Clock { heard: Subframe(0), timing: Timing::NOMINAL, advance: count / 9 };
                 clock.timing.cfo_hz = 300.0;
+                let fits =
+                    |symbol| are_identical(&sender.grid.rows(symbol), &sender.guess.rows(symbol));
+                rehearsed +=
+                    sender.rehearsal.iter().filter(|it| it.symbols.clone().any(fits)).count();
                 sender.send(tti, clock, &mut bursts);
                 if rehearses {
                     sender.make_ready(tti.after(1), clock);
-                    rehearsed += usize::from(sender.rehearsal.is_some());
                 }
             }
             (bursts.0, rehearsed)
         };
         let ((plain, _), (hurried, rehearsed)) = (run(false), run(true));
-        assert_eq!((plain.len(), rehearsed), (120, 120));
+        // The guess is wrong where the channel, its width, its power or a PUCCH's bit has changed.
+        assert!(plain.len() == 120 && (60..110).contains(&rehearsed), "{rehearsed}");
         assert!(plain == hurried);
     }
 }

@@ -212,3 +212,14 @@ fn nothing_is_allocated_per_symbol() {
         assert_eq!(allocations.count_total, 0);
     }
 }
+
+#[test]
+fn pilots_are_spared_only_in_a_channel_that_hardly_moves() {
+    for (doppler_hz, expected) in [(0.0, true), (70.0, false)] {
+        let mut bench = Bench::new(Case { paths: EPA, doppler_hz, snr_db: 30.0, ..BASE }, 1);
+        assert!(!bench.estimator.can_spare(Subframe(0), 4));
+        (0..30 * 14 + 4).for_each(|time| bench.observe(time / 14, time as usize % 14));
+        assert_eq!(bench.estimator.can_spare(Subframe(30), 4), expected, "{doppler_hz} Hz");
+        assert!(!bench.estimator.can_spare(Subframe(30), 5));
+    }
+}

@@ -52,8 +52,16 @@ impl SubframeDecoder {
         }
     }
 
+    /// Drops what has been begun. A block that nobody has been told of must not pass for delivered.
+    pub(super) fn abandon_short_tti(&mut self) {
+        self.spared = None;
+        if let Some(Ok((reception, _))) = self.begun.take() {
+            self.listeners[OWN].processes[reception.process].delivered = reception.repeat;
+        }
+    }
+
     /// The symbol that brings the last of the control channels of `tti`, and of the pilots that it
-    /// uses. Working from there on gives the very same result as waiting for its end.
+    /// uses. Working from there on loses nothing against waiting for its end.
     fn ready_after(&self, tti: Tti) -> usize {
         let (layout, symbols) = (&self.layout, self.layout.symbols(tti));
         let pilots = (0..symbols.end).rfind(|&symbol| {
