@@ -30,6 +30,12 @@ fn layers(criterion: &mut Criterion) {
                 let (channel, out) = (&planes[..antennas * antennas], 0..ELEMENTS);
                 precoding.effective_channel(level, 0, channel, &mut effective.views_mut(out));
             });
+            if let Some(phases) = precoding.two_port_phases(0) {
+                bench("detect from the ports", &mut || {
+                    let heard = (&planes[16..18], &planes[..4]);
+                    mimo::detect_two_ports(level, phases, heard, &[0.1; 2], &mut symbols, &mut snr);
+                });
+            }
             bench("detect", &mut || {
                 let (received, channel) = (&planes[16..][..antennas], &planes[..layers * antennas]);
                 mimo::detect(

@@ -55,6 +55,10 @@ fn turbo(criterion: &mut Criterion) {
         let mut buffer = SoftBuffer::new(case.block.size);
         bencher.iter(|| case.fill(&mut buffer));
     });
+    run(criterion, "turbo/read the signs", |bencher, Case { level, block, soft, .. }| {
+        let mut decoder = Decoder::new(*level);
+        bencher.iter(|| assert!(decoder.read_signs(block, black_box(soft), Crc::Crc24B).is_some()));
+    });
     run(criterion, "turbo/8 iterations", |bencher, case| {
         let (mut buffer, mut decoder) =
             (SoftBuffer::new(case.block.size), Decoder::new(case.level));
