@@ -56,6 +56,11 @@ impl<T> Process<T> {
         self.ready.map(Tti::length)
     }
 
+    /// Whether it has been ready for more than so many `subframes` by `now`.
+    pub fn has_waited(&self, subframes: u64, now: impl Into<Tti>) -> bool {
+        self.ready.is_some_and(|tti| tti.subframe().after(subframes) < now.into().subframe())
+    }
+
     /// A TTI of another length need not wait out the round trip of the last.
     pub fn is(&self, state: State, tti: Tti) -> bool {
         let waits = |ready: Tti| ready.length() == tti.length() && ready.count() > tti.count();
@@ -174,7 +179,7 @@ impl<T: Copy> Harq<T> {
     ) -> impl Iterator<Item = usize> {
         members(self.due).filter(move |&index| {
             let process = &mut self.processes[index];
-            let is_stale = process.ready.is_some_and(|tti| tti.subframe().after(MAX_WAIT) < now);
+            let is_stale = process.has_waited(MAX_WAIT, now);
             let expires = is_stale || process.block.as_ref().is_some_and(&is_lost);
             if expires {
                 (process.state, process.in_doubt) = (State::Idle, true);

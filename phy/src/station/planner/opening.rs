@@ -10,6 +10,8 @@ use crate::time::{Tti, TtiLength};
 
 /// What the process field of the common search space can name in FDD (TS 36.212 §5.3.3.1.3).
 const COMMON_PROCESSES: usize = 8;
+/// For so many subframes, the oldest downlink block that is due is the only one to be tried.
+const PATIENCE: u64 = 4;
 
 /// A DCI that could be sent now.
 #[derive(Clone, Copy, Debug)]
@@ -63,7 +65,20 @@ impl Planner<'_> {
                 };
                 let process =
                     oldest(&link.downlink, count, (state, tti, moves), |it| may_use(it, tti));
-                openings.extend(timeline.harq_ack(tti).zip(process).map(|(to, it)| open(to, it)));
+                let overdue =
+                    process.filter(|&it| repeats && link.downlink[it].has_waited(PATIENCE, tti));
+                let other = overdue.and_then(|overdue| {
+                    // A block that never fits must not hold up the rest, which then take turns.
+                    let mut turns = (0..count).map(|it| (it + tti.subframe().0 as usize) % count);
+                    turns.find(|&it| {
+                        it != overdue
+                            && suits(&link.downlink[it], (state, tti, moves))
+                            && may_use(it, tti)
+                    })
+                });
+                for process in process.into_iter().chain(other) {
+                    openings.extend(timeline.harq_ack(tti).map(|to| open(to, process)));
+                }
                 continue;
             }
             for uplink in self.targets(ue, tti, timeline) {
@@ -150,18 +165,18 @@ impl Planner<'_> {
     }
 }
 
-/// Of the first `count` processes that the caller `allows`, the one that has been in `state` for longest. A block that the UE
-/// may not know of cannot move, since no MCS would name its size.
+/// Of the first `count` processes that the caller `allows`, the one that has been in a state for longest.
 fn oldest<T: Copy>(
     harq: &Harq<T>,
     count: usize,
-    (state, tti, moves): (State, Tti, bool),
+    wanted: (State, Tti, bool),
     allows: impl Fn(usize) -> bool,
 ) -> Option<usize> {
-    let may_stay =
-        |process: &Process<T>| process.length() == Some(tti.length()) || moves && process.heard > 0;
-    harq.oldest(count, |number| {
-        let process = &harq[number];
-        process.is(state, tti) && (state == State::Idle || may_stay(process)) && allows(number)
-    })
+    harq.oldest(count, |number| suits(&harq[number], wanted) && allows(number))
+}
+
+/// A block that the UE may not know of cannot move, since no MCS would name its size.
+fn suits<T>(process: &Process<T>, (state, tti, moves): (State, Tti, bool)) -> bool {
+    let may_stay = process.length() == Some(tti.length()) || moves && process.heard > 0;
+    process.is(state, tti) && (state == State::Idle || may_stay)
 }
