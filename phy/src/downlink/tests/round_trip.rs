@@ -114,13 +114,21 @@ fn drawn_entries_come_back_through_a_noisy_mimo_channel() {
 type Heard = (Tti, u16, Dci, Option<Vec<u8>>);
 
 /// Keeps what short TTIs bring for some RNTIs.
-struct ShortDcis(Vec<u16>, Vec<Heard>);
+struct ShortDcis {
+    rntis: Vec<u16>,
+    heard: Vec<Heard>,
+    processes: BTreeSet<usize>,
+}
 
 impl ShortDcis {
     fn take(&mut self, report: &DciReport<'_>) {
-        if self.0.contains(&report.rnti) && report.tti.length() != TtiLength::Subframe {
-            let payload = report.data.and_then(|data| Some(data.ok()?.payload?.to_vec()));
-            self.1.push((report.tti, report.rnti, report.dci, payload));
+        // Drawn entries may reuse a process without a toggle, and only a replay tries those alone.
+        let is_own = self.rntis.contains(&report.rnti);
+        let block = report.data.and_then(Result::ok);
+        let block = block.filter(|block| is_own && self.processes.insert(block.process));
+        if is_own && report.tti.length() != TtiLength::Subframe {
+            let payload = block.and_then(|block| Some(block.payload?.to_vec()));
+            self.heard.push((report.tti, report.rnti, report.dci, payload));
         }
     }
 }
@@ -138,7 +146,11 @@ fn a_ue_that_starts_early_hears_what_a_replay_does() {
     let (level, mut blocks) = (SimdLevel::detect(), 0);
     for (seed, Case { text, bare, filled }) in zip(0.., &*CASES) {
         let (ue, samples) = (&bare.ues[0].downlink, channel(seed, bare, &generate(filled), 40.0));
-        let [mut replayed, mut live] = [(); 2].map(|()| ShortDcis(ue.rntis().to_vec(), Vec::new()));
+        let [mut replayed, mut live] = [(); 2].map(|()| ShortDcis {
+            rntis: ue.rntis().to_vec(),
+            heard: Vec::new(),
+            processes: BTreeSet::new(),
+        });
         decode(bare, &samples, |report| replayed.take(report));
 
         let (cell, size) = (Some(bare.cell.clone()), bare.cell.carrier.bandwidth.fft_size());
@@ -148,8 +160,8 @@ fn a_ue_that_starts_early_hears_what_a_replay_does() {
         receiver.synchroniser = Synchroniser::new(level, size, samples.len(), Some(&bare.cell));
         receiver.push(&samples.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut live);
         receiver.finish(&mut live);
-        assert!(live.1 == replayed.1, "case {seed}\n{text}");
-        blocks += live.1.iter().filter(|(.., payload)| payload.is_some()).count();
+        assert_eq!(live.heard, replayed.heard, "case {seed}\n{text}");
+        blocks += live.heard.iter().filter(|(.., payload)| payload.is_some()).count();
     }
     assert!(blocks > 100, "{blocks}");
 }
