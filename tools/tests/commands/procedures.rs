@@ -161,6 +161,19 @@ fn a_cell_mixes_subframes_slots_and_subslots() {
     assert_runs(&mixed_cell(), 40.0);
 }
 
+/// Here a large block whose DCI is lost often fits no later subslot.
+#[test]
+fn a_block_that_never_fits_holds_up_no_other() {
+    let folder = Folder::new(&fdd("dl_tti = 'subslot', subframe_share = 0.3"));
+    let flags = "--snr 11 --lose-dci 10% --lose-feedback 10% --duration 1s --trace 50ms --json";
+    for seed in 5..9 {
+        let run = folder.stti(&format!("link scenario.toml {flags} --seed {seed}")).ok();
+        for interval in &run.events("interval")[2..] {
+            assert!(number(&interval["downlink"]["throughput_bps"]) > 0.0, "{seed}: {interval}");
+        }
+    }
+}
+
 #[test]
 fn lost_dcis_and_feedback_stall_no_link_and_spoil_no_block() {
     let flags = "--snr 12 --lose-dci 10% --lose-feedback 10% --duration 300ms --trace 50ms";
