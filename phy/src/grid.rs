@@ -45,6 +45,13 @@ impl Grid {
         self.planes.views_mut(self.span(symbol))
     }
 
+    /// Takes over one symbol of every antenna from a grid of the same width.
+    pub fn copy_symbol(&mut self, other: &Self, symbol: usize) {
+        for (to, from) in std::iter::zip(self.rows_mut(symbol), other.rows(symbol)) {
+            to.copy_from_slice(from);
+        }
+    }
+
     pub fn clear(&mut self, symbols: Range<usize>) {
         let span = symbols.start * self.subcarriers..symbols.end * self.subcarriers;
         for plane in self.planes.views_mut(span) {

@@ -31,7 +31,7 @@ type Tap = [f32; POSITIONS];
 #[derive(Clone, Debug)]
 struct Turns {
     step: usize,
-    /// Real and imaginary parts. Like `pilots`, they run on past their period.
+    /// Real and imaginary parts. They run a block past their period, so that no block wraps.
     subcarriers: [[f32; PERIOD + BLOCK]; 2],
     pilots: [Complex32; PERIOD],
 }

@@ -34,7 +34,7 @@ impl Encoder {
         let length = codeword.block_bits / 8;
         let transport_block = &mut self.transport_block[..length + CRC_BYTES];
         transport_block[..length].copy_from_slice(&payload[..length]);
-        attach(self.level, Crc::Crc24A, transport_block);
+        attach_crc(self.level, Crc::Crc24A, transport_block);
 
         coded[..codeword.coded_bits.div_ceil(8)].fill(0);
         let segmentation = Segmentation::new(codeword.block_bits);
@@ -44,7 +44,7 @@ impl Encoder {
             filler.fill(0);
             rest[..bytes.len()].copy_from_slice(&transport_block[bytes]);
             if segmentation.count > 1 {
-                attach(self.level, Crc::Crc24B, code_block);
+                attach_crc(self.level, Crc::Crc24B, code_block);
             }
             self.turbo.encode(&block, codeword.redundancy_version, code_block, coded, range);
         }
@@ -52,7 +52,7 @@ impl Encoder {
 }
 
 /// Replaces the last bytes by the parity of those before them.
-fn attach(level: SimdLevel, crc: Crc, bytes: &mut [u8]) {
+pub(crate) fn attach_crc(level: SimdLevel, crc: Crc, bytes: &mut [u8]) {
     let (message, parity) = bytes.split_at_mut(bytes.len() - CRC_BYTES);
     parity.copy_from_slice(&crc.checksum(level, message, 8 * message.len()).to_be_bytes()[1..]);
 }

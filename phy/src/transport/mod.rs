@@ -9,5 +9,5 @@ mod tables;
 mod tests;
 
 pub(crate) use decoder::{Budget, Decoder, Effort, Progress, SoftBuffer};
-pub(crate) use encoder::Encoder;
+pub(crate) use encoder::{Encoder, attach_crc};
 pub(crate) use segment::{Codeword, Segmentation};

@@ -8,6 +8,7 @@ use stti_dsp::{SimdLevel, Soft, bits, convolutional, gold, reed_muller};
 
 use super::{Workload, random_bytes, soft_bits};
 use crate::dci::{self, Allocation, BlindDecoder, Field, Fields, FormatOptions, Layout, Stance};
+use crate::transport::attach_crc;
 
 const BLOCK_BITS: [usize; 3] = [256, 1024, 6144];
 /// With the CRC.
@@ -77,16 +78,10 @@ impl Block {
     fn new(size: usize, coded_bits: usize) -> Self {
         let block = CodeBlock::new(BlockSize::at_least(size).expect("a turbo block size"));
         let (mut input, mut coded) = (random_bytes(1, size / 8), vec![0; coded_bits.div_ceil(8)]);
-        attach_crc(SimdLevel::SCALAR, &mut input);
+        attach_crc(SimdLevel::SCALAR, Crc::Crc24A, &mut input);
         turbo::Encoder::new(SimdLevel::SCALAR).encode(&block, 0, &input, &mut coded, 0..coded_bits);
         Self { block, input, soft: soft_bits(&coded, coded_bits), coded }
     }
-}
-
-fn attach_crc(level: SimdLevel, block: &mut [u8]) {
-    let (message, parity) = block.split_at_mut(block.len() - 3);
-    let checksum = Crc::Crc24A.checksum(level, message, 8 * message.len());
-    parity.copy_from_slice(&checksum.to_be_bytes()[1..]);
 }
 
 fn turbo_decode(level: SimdLevel, case: Block) -> impl FnMut(bool) -> bool {
@@ -101,7 +96,7 @@ fn turbo_decode(level: SimdLevel, case: Block) -> impl FnMut(bool) -> bool {
 fn turbo_encode(level: SimdLevel, mut case: Block) -> impl FnMut(bool) -> bool {
     let (mut encoder, mut coded) = (turbo::Encoder::new(level), vec![0; case.coded.len()]);
     move |check| {
-        attach_crc(level, &mut case.input);
+        attach_crc(level, Crc::Crc24A, &mut case.input);
         encoder.encode(&case.block, 0, &case.input, &mut coded, 0..case.soft.len());
         check && coded == case.coded
     }

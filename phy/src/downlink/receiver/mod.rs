@@ -120,9 +120,7 @@ impl Receiver {
         (grid, truth): (&Grid, &Truth),
         observer: &mut dyn Observer,
     ) {
-        let Locked { level, antennas, brief, decoder } = &mut self.locked;
-        let fresh = || Box::new(CellDecoder::new(*level, &cell.carrier, *antennas, brief));
-        let decoder = decoder.get_or_insert_with(fresh);
+        let decoder = self.locked.decoder_of(cell);
         decoder.estimator.reveal(truth);
         for symbol in 0..SUBFRAME_SYMBOLS {
             decoder.take_symbol(subframe, symbol, grid, &Timing::NOMINAL, observer);
@@ -147,6 +145,13 @@ impl Receiver {
 }
 
 impl Locked {
+    /// The decoder for a cell that is given, not searched for.
+    fn decoder_of(&mut self, cell: &CellConfig) -> &mut CellDecoder {
+        let Self { level, antennas, brief, decoder } = self;
+        let fresh = || Box::new(CellDecoder::new(*level, &cell.carrier, *antennas, brief));
+        decoder.get_or_insert_with(fresh)
+    }
+
     fn take(&mut self, event: SyncEvent<'_>, observer: &mut dyn Observer) {
         match event {
             SyncEvent::Locked { carrier, origin, too_narrow, samples } => {

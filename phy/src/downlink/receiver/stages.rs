@@ -1,7 +1,5 @@
 //! The receiver in two halves, for two threads. They meet at the resource grid.
 
-use std::iter::zip;
-
 use stti_dsp::Complex32;
 
 use super::backlog::{Backlog, Orderly};
@@ -53,8 +51,7 @@ impl Batch {
                 }
                 self.grid.take_if(|copy| copy.subcarriers() != grid.subcarriers());
                 let copy = self.grid.get_or_insert_with(|| grid.clone());
-                zip(copy.rows_mut(symbol), grid.rows(symbol))
-                    .for_each(|(to, from)| to.copy_from_slice(from));
+                copy.copy_symbol(grid, symbol);
                 Step::Symbol { subframe, symbol, timing }
             }
             SyncEvent::Locked { carrier, origin, too_narrow, samples } => {

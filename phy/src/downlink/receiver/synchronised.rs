@@ -1,7 +1,6 @@
 //! The receiver without its synchroniser, for a grid that is known to be on time and in tune.
 
-use super::decoder::CellDecoder;
-use super::{Locked, Observer, Receiver};
+use super::{Observer, Receiver};
 use crate::config::CellConfig;
 use crate::grid::Grid;
 use crate::sync::Timing;
@@ -16,9 +15,7 @@ impl Receiver {
         grid: &Grid,
         observer: &mut dyn Observer,
     ) {
-        let Locked { level, antennas, brief, decoder } = &mut self.locked;
-        let fresh = || Box::new(CellDecoder::new(*level, &cell.carrier, *antennas, brief));
-        let decoder = decoder.get_or_insert_with(fresh);
+        let decoder = self.locked.decoder_of(cell);
         decoder.take_symbol(subframe, symbol, grid, &Timing::NOMINAL, observer);
     }
 }

@@ -1,7 +1,5 @@
 //! The monitor in two halves, for two threads. They meet at the resource grid.
 
-use std::iter::zip;
-
 use stti_dsp::{Complex32, Planes};
 
 use super::{Event, Listener, Monitor, end};
@@ -58,8 +56,7 @@ impl FrontEnd {
                 full(batch);
             }
             let copy = batch.grid.get_or_insert_with(|| grid.clone());
-            zip(copy.rows_mut(symbol), grid.rows(symbol))
-                .for_each(|(to, from)| to.copy_from_slice(from));
+            copy.copy_symbol(grid, symbol);
             (batch.reached, batch.preambles) = (Some((subframe, symbol)), preambles.cloned());
             self.last.take_if(|last| *last == (subframe, symbol));
         });
